@@ -1,0 +1,1 @@
+//! The 1984 Odin and BUILD, as front ends of the engine.

@@ -1,0 +1,1 @@
+//! The programs `odin` and `acd`.

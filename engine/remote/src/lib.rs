@@ -1,0 +1,1 @@
+//! A client of the Remote Execution API: the shared cache and remote execution.

@@ -1,0 +1,1 @@
+//! The standard tool packages, embedded in the programs.

@@ -1,0 +1,1 @@
+//! End-to-end tests: the real programs, in a scratch directory, with real tools.
