@@ -1,1 +1,4 @@
 //! The engine behind `odin` and `acd`.
+
+mod observe;
+pub mod step;
