@@ -1,0 +1,44 @@
+//! Lists `PKGLST` and the files of every package folder, for the library to embed.
+
+use std::fmt::Write;
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+use std::{env, fs, io};
+
+fn main() -> io::Result<()> {
+    println!("cargo::rerun-if-changed=.");
+
+    let mut files = vec![PathBuf::from("PKGLST")];
+    for entry in fs::read_dir(".")? {
+        let name = PathBuf::from(entry?.file_name());
+        if name.is_dir() && name != Path::new("src") {
+            gather(&name, &mut files)?;
+        }
+    }
+    files.sort_by(|left, right| left.as_os_str().cmp(right.as_os_str()));
+
+    let mut table = String::from("&[\n");
+    for path in files {
+        let executable = fs::metadata(&path)?.permissions().mode() & 0o100 != 0;
+        let source = fs::canonicalize(&path)?;
+        let fields = format!("path: {path:?}, contents: include_bytes!({source:?})");
+        writeln!(table, "File {{ {fields}, executable: {executable} }},")
+            .map_err(io::Error::other)?;
+    }
+    table.push(']');
+
+    let out = env::var_os("OUT_DIR").ok_or_else(|| io::Error::other("OUT_DIR is not set"))?;
+    fs::write(Path::new(&out).join("files.rs"), table)
+}
+
+fn gather(folder: &Path, files: &mut Vec<PathBuf>) -> io::Result<()> {
+    for entry in fs::read_dir(folder)? {
+        let path = entry?.path();
+        if path.is_dir() {
+            gather(&path, files)?;
+        } else {
+            files.push(path);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,98 @@
+//! Real projects and tools, fetched once from their registries into `target/fetched`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use crate::repository;
+
+/// The unpacked source of a crate. It is shared: build in a [`copy`] of it.
+pub fn crate_source(name: &str, version: &str) -> PathBuf {
+    once(&format!("{name}-{version}"), |scratch| {
+        let manifest = format!(
+            "[package]\nname = \"fetch\"\nedition = \"2024\"\n[lib]\npath = \"lib.rs\"\n[workspace]\n\
+             [dependencies]\n{name} = {{ version = \"={version}\", default-features = false }}\n"
+        );
+        fs::write(scratch.join("Cargo.toml"), manifest).unwrap();
+        fs::write(scratch.join("lib.rs"), "").unwrap();
+        let vendor = [
+            "vendor",
+            "--quiet",
+            "--respect-source-config",
+            "--versioned-dirs",
+        ];
+        run(Command::new(env!("CARGO"))
+            .args(vendor)
+            .current_dir(scratch));
+        // A folder's name may go on with the version's build metadata, as in `1.0.0+5.4`.
+        let prefix = format!("{name}-{version}");
+        let folders = fs::read_dir(scratch.join("vendor")).unwrap().flatten();
+        let mut folders =
+            folders.filter(|entry| entry.file_name().to_string_lossy().starts_with(&prefix));
+        folders.next().expect("cargo unpacked the crate").path()
+    })
+}
+
+/// The contents of a Python wheel, such as `ninja==1.13.0`, without its dependencies.
+pub fn wheel(requirement: &str) -> PathBuf {
+    once(&requirement.replace("==", "-"), |scratch| {
+        let target = scratch.join("wheel");
+        let install = [
+            "-m",
+            "pip",
+            "install",
+            "--quiet",
+            "--no-deps",
+            "--only-binary",
+            ":all:",
+        ];
+        run(Command::new("python3")
+            .args(install)
+            .arg("--target")
+            .arg(&target)
+            .arg(requirement));
+        target
+    })
+}
+
+/// Reference BLAS: about 150 Fortran 77 files. Its Makefile in `SRC` wants a `make.inc` above.
+pub fn blas() -> PathBuf {
+    crate_source("netlib-src", "0.9.0").join("source/BLAS")
+}
+
+/// The C sources of Lua 5.4's library, with no Makefile and no `main`.
+pub fn lua() -> PathBuf {
+    let releases = fs::read_dir(crate_source("lua-src", "547.0.0"))
+        .unwrap()
+        .flatten();
+    let mut releases =
+        releases.filter(|entry| entry.file_name().to_string_lossy().starts_with("lua-5.4"));
+    releases.next().expect("the crate holds Lua 5.4").path()
+}
+
+/// Copies a tree, with its modes and times, to a path that does not exist yet.
+pub fn copy(tree: &Path, to: &Path) {
+    run(Command::new("cp").arg("-a").arg(tree).arg(to));
+}
+
+/// Gives `target/fetched/NAME`, first having `fetch` make it in a scratch folder if it is absent.
+fn once(name: &str, fetch: impl FnOnce(&Path) -> PathBuf) -> PathBuf {
+    let store = repository().join("target/fetched");
+    let kept = store.join(name);
+    if !kept.exists() {
+        fs::create_dir_all(&store).unwrap();
+        let scratch = tempfile::tempdir_in(&store).unwrap();
+        let moved = fs::rename(fetch(scratch.path()), &kept);
+        // Another test may have won the race.
+        assert!(kept.exists(), "cannot keep {name}: {moved:?}");
+    }
+    kept
+}
+
+fn run(command: &mut Command) {
+    let output = command
+        .output()
+        .unwrap_or_else(|error| panic!("cannot run {command:?}: {error}"));
+    let messages = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?} failed:\n{messages}");
+}
