@@ -1,4 +1,10 @@
 //! The engine behind `odin` and `acd`.
 
+pub mod expr;
+pub mod graph;
+pub mod limits;
 mod observe;
+pub mod odinfile;
+pub mod route;
 pub mod step;
+pub mod text;

@@ -1,0 +1,168 @@
+//! The derivation graph as plain data: types, parameters, variables and tools, joined by ids.
+//!
+//! A [`GraphBuilder`] makes one, from packages or from a front end's own declarations.
+//! Finding a way through it is the job of [`crate::route`].
+
+mod builder;
+mod builtin;
+mod formula;
+mod id;
+mod pattern;
+mod resolve;
+mod tool;
+
+use std::borrow::Cow;
+use std::path::PathBuf;
+
+use bstr::{BStr, BString, ByteSlice};
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+pub use builder::GraphBuilder;
+pub use builtin::Builtin;
+pub use formula::{Action, Argument, Formula, Start};
+pub use id::{PackageId, ParameterId, ToolId, TypeId};
+pub use pattern::Pattern;
+pub use tool::{Input, Reliance, Tool, ToolKind};
+
+/// Everything that the packages declare. Index it with an id: `graph[ty].name`.
+#[derive(Debug, Default)]
+pub struct Graph {
+    types: Vec<ObjectType>,
+    parameters: Vec<Parameter>,
+    tools: Vec<Tool>,
+    packages: Vec<Package>,
+    variables: IndexMap<BString, Variable, RandomState>,
+    patterns: IndexMap<Pattern, TypeId, RandomState>,
+    banners: Vec<BString>,
+    fingerprint: Option<[u8; 32]>,
+    type_names: HashMap<BString, TypeId>,
+    parameter_names: HashMap<BString, ParameterId>,
+}
+
+#[derive(Debug)]
+pub struct ObjectType {
+    pub name: BString,
+    pub help: Help,
+    /// The direct supertypes, in the order declared.
+    pub supertypes: Vec<TypeId>,
+    /// The direct base supertypes: `<:c>`.
+    pub bases: Vec<TypeId>,
+    makers: Vec<ToolId>,
+    takers: Vec<ToolId>,
+}
+
+#[derive(Debug)]
+pub struct Parameter {
+    pub name: BString,
+    pub help: Help,
+    /// What the list of values is derived to before a tool gets it: `:first`, `:ls`, `:LIST`...
+    pub form: TypeId,
+}
+
+/// A declared environment variable, with the value it has for this graph.
+#[derive(Debug)]
+pub struct Variable {
+    pub name: BString,
+    pub help: Help,
+    pub value: BString,
+}
+
+#[derive(Debug)]
+pub struct Package {
+    pub name: BString,
+    /// Where relative paths in its tools' inputs start.
+    pub directory: PathBuf,
+}
+
+/// What `?` says about a declaration.
+#[derive(Clone, Debug, Default)]
+pub struct Help {
+    pub text: Cow<'static, str>,
+    /// Whether it is listed at the lowest help level.
+    pub is_common: bool,
+}
+
+impl Help {
+    /// Help that is always listed.
+    pub fn common(text: impl Into<Cow<'static, str>>) -> Help {
+        Help {
+            text: text.into(),
+            is_common: true,
+        }
+    }
+
+    /// Help that is listed only on request.
+    pub fn rare(text: impl Into<Cow<'static, str>>) -> Help {
+        Help {
+            text: text.into(),
+            is_common: false,
+        }
+    }
+}
+
+impl Graph {
+    pub fn type_named(&self, name: impl AsRef<[u8]>) -> Option<TypeId> {
+        self.type_names.get(name.as_ref().as_bstr()).copied()
+    }
+
+    pub fn parameter_named(&self, name: impl AsRef<[u8]>) -> Option<ParameterId> {
+        self.parameter_names.get(name.as_ref().as_bstr()).copied()
+    }
+
+    /// The value of a declared variable.
+    pub fn variable(&self, name: impl AsRef<[u8]>) -> Option<&BStr> {
+        Some(self.variables.get(name.as_ref().as_bstr())?.value.as_bstr())
+    }
+
+    /// The declared variables, in order. Every tool gets them in its environment.
+    pub fn variables(&self) -> impl Iterator<Item = &Variable> {
+        self.variables.values()
+    }
+
+    /// The lines that packages put in place of the terminal's greeting.
+    pub fn banners(&self) -> &[BString] {
+        &self.banners
+    }
+
+    /// A digest of the packages' texts, directories and variables, if the graph is an installed one.
+    pub fn fingerprint(&self) -> Option<[u8; 32]> {
+        self.fingerprint
+    }
+
+    /// The tools that have exactly `ty` among their outputs, in order.
+    pub fn tools_making(&self, ty: TypeId) -> &[ToolId] {
+        &self[ty].makers
+    }
+
+    /// The tools that have exactly `ty` among their derived inputs, in order.
+    pub fn tools_taking(&self, ty: TypeId) -> &[ToolId] {
+        &self[ty].takers
+    }
+
+    /// `ty` and then its supertypes, depth first in the order declared. Base supertypes are left out.
+    pub fn lineage(&self, ty: TypeId) -> Vec<TypeId> {
+        self.ancestors(ty, false)
+    }
+
+    /// Whether an object of type `ty` is a `supertype`, if only by a base supertype.
+    pub fn is_a(&self, ty: TypeId, supertype: TypeId) -> bool {
+        ty == supertype || self.ancestors(ty, true).contains(&supertype)
+    }
+
+    fn ancestors(&self, ty: TypeId, with_bases: bool) -> Vec<TypeId> {
+        let mut found = Vec::new();
+        let mut pending = vec![ty];
+        while let Some(next) = pending.pop() {
+            if !found.contains(&next) {
+                found.push(next);
+                if with_bases {
+                    pending.extend(self[next].bases.iter().rev());
+                }
+                pending.extend(self[next].supertypes.iter().rev());
+            }
+        }
+        found
+    }
+}

@@ -1,0 +1,73 @@
+//! Tools: what they take, what they make, and how.
+
+use bstr::BString;
+
+use super::{Builtin, Formula, PackageId, TypeId};
+
+#[derive(Clone, Debug)]
+pub struct Tool {
+    pub package: PackageId,
+    pub kind: ToolKind,
+    /// For EXEC, the program and then one argument each.
+    pub inputs: Vec<Input>,
+    /// The inputs after NEEDS: brought up to date, but not passed.
+    pub needs: Vec<Input>,
+    pub outputs: Vec<TypeId>,
+}
+
+#[derive(Clone, Debug)]
+pub enum ToolKind {
+    Exec,
+    Collect,
+    ReadList,
+    ReadReference,
+    /// OBSERVE: a command made from the inputs with no shell in between, and watched as it runs.
+    Observe,
+    /// A front end's own tool, by its position among those that it hands to the evaluator.
+    Native(usize),
+    /// One of the engine's own derivations. Its first input is the object it is applied to.
+    Builtin(Builtin),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Input {
+    /// A word, or the value of a declared variable.
+    Word(BString),
+    Object(Formula, Reliance),
+}
+
+/// What a tool needs of an input object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reliance {
+    /// Its value, which must be sound.
+    Value,
+    /// `&`: its value, whatever its status.
+    AnyStatus,
+    /// `@`: only its name, or the names of its elements.
+    Name,
+}
+
+impl Tool {
+    /// The formulas of all the inputs, NEEDS included.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        self.inputs
+            .iter()
+            .chain(&self.needs)
+            .filter_map(|input| match input {
+                Input::Word(_) => None,
+                Input::Object(formula, _) => Some(formula),
+            })
+    }
+}
+
+impl Input {
+    /// `(:ty)`
+    pub fn derived(ty: TypeId) -> Input {
+        Input::Object(super::Start::Derived(ty).into(), Reliance::Value)
+    }
+
+    /// `(+parameter)`
+    pub fn parameter(parameter: super::ParameterId) -> Input {
+        Input::Object(super::Start::Parameter(parameter).into(), Reliance::Value)
+    }
+}

@@ -1,0 +1,24 @@
+//! Bounds on what a user's files may ask of a parser or an interpreter.
+//!
+//! Each lies far above real use. Past one, the input is refused with a message that names it.
+
+/// The size in bytes of a file that is parsed: an Odinfile, a package, a description, a script.
+pub const FILE_SIZE: usize = 64 << 20;
+
+/// How deep parentheses, blocks and hooks may nest.
+pub const NESTING: usize = 100;
+
+/// How deep files may bring in other files: includes, nested targets, parameter files, scripts.
+pub const INCLUDE_DEPTH: usize = 64;
+
+/// How many times one file and those it brings in may include another.
+pub const INCLUDES: usize = 10_000;
+
+/// How deep a variable's value may refer to further variables.
+pub const EXPANSION_DEPTH: usize = 32;
+
+/// How many bytes the replacement of variables may add to one statement.
+pub const EXPANSION_SIZE: usize = 4 << 20;
+
+/// How many supertypes or tools may lie in a row in the derivation graph.
+pub const GRAPH_DEPTH: usize = 500;

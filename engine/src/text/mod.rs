@@ -1,0 +1,8 @@
+//! Files that people write: reading them however they were saved, and pointing at faults in them.
+
+mod decode;
+mod diagnostic;
+mod source;
+
+pub use diagnostic::{Diagnostic, nearest};
+pub use source::{Source, Span};

@@ -1,0 +1,119 @@
+//! A decoded text with its name, and positions in it.
+
+use std::borrow::Cow;
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use super::Diagnostic;
+use super::decode::decode;
+use crate::limits;
+
+/// A range of bytes in a [`Source`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
+impl Span {
+    /// From the start of this span to the end of `last`.
+    pub fn to(self, last: Span) -> Span {
+        Span {
+            start: self.start,
+            end: last.end.max(self.end),
+        }
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+impl From<Range<usize>> for Span {
+    fn from(range: Range<usize>) -> Span {
+        let narrow = |offset| u32::try_from(offset).unwrap_or(u32::MAX);
+        Span {
+            start: narrow(range.start),
+            end: narrow(range.end),
+        }
+    }
+}
+
+/// Text ready for a parser: no byte-order mark, no NUL, and `\n` between lines.
+/// It need not be UTF-8, nor end in a newline.
+#[derive(Clone, Debug)]
+pub struct Source {
+    path: Option<PathBuf>,
+    text: Cow<'static, [u8]>,
+}
+
+impl Source {
+    /// Reads and decodes a file of at most [`limits::FILE_SIZE`] bytes.
+    pub fn read(path: &Path) -> Result<Source, Diagnostic> {
+        Source::read_as(path, path)
+    }
+
+    /// Like [`Source::read`], for a file that the user knows by another name.
+    pub fn read_as(path: &Path, name: &Path) -> Result<Source, Diagnostic> {
+        let bytes = read_up_to_limit(path).map_err(|error| Diagnostic::io("read", name, &error))?;
+        Source::decode(name, bytes)
+    }
+
+    /// Decodes the contents of the file `path`.
+    pub fn decode(path: impl Into<PathBuf>, bytes: Vec<u8>) -> Result<Source, Diagnostic> {
+        let path = path.into();
+        let refuse = |cause: &dyn Display| Diagnostic::new(format!("{}: {cause}", path.display()));
+        if bytes.len() > limits::FILE_SIZE {
+            let megabytes = limits::FILE_SIZE >> 20;
+            return Err(refuse(&format!(
+                "the file is larger than the limit of {megabytes} MB"
+            )));
+        }
+        let text = decode(bytes).map_err(|cause| refuse(&cause))?.into();
+        Ok(Source {
+            path: Some(path),
+            text,
+        })
+    }
+
+    /// A file compiled into the program, which needs neither decoding nor copying.
+    pub fn embedded(path: impl Into<PathBuf>, text: &'static [u8]) -> Source {
+        Source {
+            path: Some(path.into()),
+            text: text.into(),
+        }
+    }
+
+    /// Text that is in no file, such as a command line. It is taken as it is.
+    pub fn inline(text: impl Into<Vec<u8>>) -> Source {
+        Source {
+            path: None,
+            text: text.into().into(),
+        }
+    }
+
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+
+    /// A fault at `span` of this text.
+    pub fn error(&self, span: impl Into<Span>, message: impl Display) -> Diagnostic {
+        Diagnostic::new(message).at(self, span)
+    }
+}
+
+/// Reads one byte past the limit, so that an endless file is refused like a huge one.
+fn read_up_to_limit(path: &Path) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    let most = limits::FILE_SIZE as u64 + 1;
+    let mut bytes = Vec::with_capacity(file.metadata()?.len().min(most) as usize + 1);
+    file.take(most).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
