@@ -6,5 +6,7 @@ pub mod limits;
 mod observe;
 pub mod odinfile;
 pub mod route;
+pub mod observe;
+pub mod signals;
 pub mod step;
 pub mod text;

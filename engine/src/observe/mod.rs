@@ -1,10 +1,36 @@
 //! Runs a tool and reports every path that it, or any process it starts, names to the kernel.
 //!
 //! This module only decodes. What an access means for the cache is decided by its [`Watcher`].
+//!
+//! A seccomp [`filter`], built from the table in [`calls`], stops the tool at each call of
+//! interest. One of two observers, [`listener`] or [`tracer`], hands over the stopped call, and
+//! [`decode`] turns it into reports. [`session`] is the loop that joins them and collects output.
+
+mod calls;
+mod capture;
+mod decode;
+mod detached;
+mod filter;
+mod launch;
+mod listener;
+mod process;
+mod session;
+#[cfg(test)]
+mod tests;
+mod tracer;
 
 use std::io;
 use std::path::Path;
-use std::process::{Command, ExitStatus};
+use std::process::ExitStatus;
+
+use capture::Capture;
+pub(crate) use launch::Launch;
+use launch::Prepared;
+use listener::{Listener, Waking};
+use session::Observer;
+use tracer::Tracer;
+
+use crate::signals;
 
 /// What a call does with a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,13 +90,22 @@ pub enum Stream {
 }
 
 /// Something a tool did that no list of paths describes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Escape {
+    #[error("used a socket")]
     Socket,
+    #[error("read standard input")]
     StandardInput,
     /// Some process of the tool ended without calling `exit`.
+    #[error("a process was killed")]
     Killed,
+    #[error("left a process running")]
+    Straggler,
+    /// A call that was waiting for us was cut short, so it may have failed with `EINTR`.
+    #[error("a signal interrupted a call")]
+    Interrupted,
     /// A call that the observer does not model, by name.
+    #[error("made a call that is not modelled: {0}")]
     Call(&'static str),
 }
 
@@ -103,13 +138,112 @@ pub(crate) enum Failure {
     Start(io::Error),
 }
 
-/// Runs `command` to its end under the best observer that works here.
+/// A way of receiving the calls that the filter stops.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Method {
+    Seccomp(Waking),
+    Ptrace,
+}
+
+impl Method {
+    /// The methods to try, best first. `$ODINOBSERVER` narrows the choice.
+    fn allowed() -> Result<&'static [Method], Failure> {
+        let choice = std::env::var_os("ODINOBSERVER").unwrap_or_default();
+        match choice.as_encoded_bytes() {
+            b"" => Ok(&[Method::Seccomp(Waking::Best), Method::Ptrace]),
+            b"seccomp" => Ok(&[Method::Seccomp(Waking::Best)]),
+            b"seccomp-spin" => Ok(&[Method::Seccomp(Waking::Spin)]),
+            b"ptrace" => Ok(&[Method::Ptrace]),
+            b"none" => Err(Failure::Unavailable("ODINOBSERVER is none".into())),
+            _ => Err(Failure::Unavailable(
+                "ODINOBSERVER is not seccomp, seccomp-spin, ptrace or none".into(),
+            )),
+        }
+    }
+
+    fn start(self, tool: &Prepared<'_>) -> Result<Box<dyn Observer>, Failure> {
+        Ok(match self {
+            Method::Seccomp(waking) => Box::new(Listener::start(tool, waking)?),
+            Method::Ptrace => Box::new(Tracer::start(tool)?),
+        })
+    }
+}
+
+/// Runs a tool to its end under the best observer that works here.
 ///
-/// Standard output and error go to the watcher; standard input is left as `command` has it.
+/// Its standard output and error go to the watcher.
 pub(crate) fn run(
-    _command: Command,
-    _options: Options,
-    _watcher: &mut dyn Watcher,
+    launch: &Launch<'_>,
+    options: Options,
+    watcher: &mut dyn Watcher,
 ) -> Result<ExitStatus, Failure> {
-    Err(Failure::Unavailable("no observer".into()))
+    run_under(Method::allowed()?, launch, options, watcher).map(|(status, _)| status)
+}
+
+/// Names the observer that works here, or says why none does, by watching a shell start.
+pub fn probe() -> Result<&'static str, String> {
+    #[derive(Default)]
+    struct FirstEscape(Option<Escape>);
+
+    impl Watcher for FirstEscape {
+        fn path(&mut self, _: PathCall<'_>) {}
+        fn asked_directory(&mut self) {}
+        fn output(&mut self, _: Stream, _: &[u8]) {}
+        fn escaped(&mut self, escape: Escape) {
+            self.0.get_or_insert(escape);
+        }
+    }
+
+    let launch = Launch {
+        program: Path::new("/bin/sh"),
+        call_name: None,
+        arguments: &["-c".into(), "test -d /".into()],
+        variables: &[],
+        directory: Path::new("/"),
+        stdin: None,
+    };
+    let mut watcher = FirstEscape::default();
+    let (_, name) = Method::allowed()
+        .and_then(|methods| run_under(methods, &launch, Options::default(), &mut watcher))
+        .map_err(|failure| failure.to_string())?;
+    match watcher.0 {
+        None => Ok(name),
+        Some(escape) => Err(format!("under {name}, a shell that does nothing {escape}")),
+    }
+}
+
+/// Runs a tool under the first of `methods` that works, and gives that observer's name too.
+fn run_under(
+    methods: &[Method],
+    launch: &Launch<'_>,
+    options: Options,
+    watcher: &mut dyn Watcher,
+) -> Result<(ExitStatus, &'static str), Failure> {
+    process::check_visible()?;
+    let _held = signals::hold();
+    let (capture, outlets) = Capture::new(options)
+        .map_err(|error| Failure::Unavailable(format!("cannot capture output: {error}")))?;
+    let tool = Prepared::new(launch, outlets, options).map_err(Failure::Start)?;
+    // The filter lets our own `execve` pass, since nobody could answer it yet.
+    watcher.path(PathCall {
+        pid: std::process::id(),
+        path: launch.program,
+        follow: true,
+        access: Access::Execute,
+    });
+    let mut observer = start_first(methods, &tool)?;
+    drop(tool);
+    let status = session::attend(&mut *observer, capture, launch, watcher)?;
+    Ok((status, observer.name()))
+}
+
+fn start_first(methods: &[Method], tool: &Prepared<'_>) -> Result<Box<dyn Observer>, Failure> {
+    let mut reasons = Vec::new();
+    for method in methods {
+        match method.start(tool) {
+            Err(Failure::Unavailable(reason)) => reasons.push(reason),
+            started => return started,
+        }
+    }
+    Err(Failure::Unavailable(reasons.join("; ")))
 }

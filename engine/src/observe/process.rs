@@ -1,0 +1,135 @@
+//! Looks into a stopped thread of the tool: its memory, descriptors and working directory.
+#![allow(unsafe_code)]
+
+use std::ffi::{OsString, c_long};
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::{FileExt, MetadataExt};
+use std::path::PathBuf;
+
+use bstr::ByteSlice;
+use rustix::io::Errno;
+
+use super::Failure;
+use super::launch::checked;
+
+/// No read crosses a multiple of this, since the next page may not be mapped.
+const SMALLEST_PAGE: u64 = 4096;
+
+/// Enough for nearly every path.
+const CHUNK_BYTES: usize = 256;
+
+/// Fails unless `/proc` shows processes under the numbers that we know them by.
+pub(super) fn check_visible() -> Result<(), Failure> {
+    match fs::read_link("/proc/self") {
+        Ok(name) if name.as_os_str() == std::process::id().to_string().as_str() => Ok(()),
+        _ => Err(Failure::Unavailable(
+            "/proc does not show our processes".into(),
+        )),
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Thread(pub u32);
+
+impl Thread {
+    /// Fills `buffer` from the thread's memory. A bad address gives `EFAULT`.
+    pub fn read(self, address: u64, buffer: &mut [u8]) -> Result<(), Errno> {
+        let local = libc::iovec {
+            iov_base: buffer.as_mut_ptr().cast(),
+            iov_len: buffer.len(),
+        };
+        let remote = libc::iovec {
+            iov_base: address as *mut _,
+            iov_len: buffer.len(),
+        };
+        // SAFETY: the kernel writes only to `buffer`; `remote` is an address in the other process.
+        match checked(unsafe { libc::process_vm_readv(self.0 as i32, &local, 1, &remote, 1, 0) }) {
+            Ok(length) if length as usize == buffer.len() => Ok(()),
+            Ok(_) | Err(Errno::FAULT) => Err(Errno::FAULT),
+            // Containers often deny the call, but not the file. The file cannot be kept open,
+            // since it stays with the old memory across `execve`.
+            Err(_) => File::open(self.file("mem"))
+                .map_err(|_| Errno::ACCESS)?
+                .read_exact_at(buffer, address)
+                .map_err(|_| Errno::FAULT),
+        }
+    }
+
+    /// Reads a path, failing as the kernel would on one that is too long.
+    pub fn read_path(self, mut address: u64) -> Result<PathBuf, Errno> {
+        let mut path = Vec::new();
+        let mut buffer = [0; CHUNK_BYTES];
+        while path.len() < libc::PATH_MAX as usize {
+            let left_in_page = (SMALLEST_PAGE - address % SMALLEST_PAGE) as usize;
+            let chunk = &mut buffer[..left_in_page.min(CHUNK_BYTES)];
+            self.read(address, chunk)?;
+            if let Some(end) = memchr::memchr(0, chunk) {
+                path.extend_from_slice(&chunk[..end]);
+                return Ok(OsString::from_vec(path).into());
+            }
+            path.extend_from_slice(chunk);
+            address = address.wrapping_add(chunk.len() as u64);
+        }
+        Err(Errno::NAMETOOLONG)
+    }
+
+    pub fn directory(self) -> io::Result<PathBuf> {
+        fs::read_link(self.file("cwd"))
+    }
+
+    /// What the kernel calls the file that a descriptor has open.
+    pub fn descriptor_name(self, descriptor: i32) -> io::Result<PathBuf> {
+        fs::read_link(self.descriptor(descriptor))
+    }
+
+    pub fn is_writing(self, descriptor: i32) -> bool {
+        // The mode of the link shows how the file was opened.
+        fs::symlink_metadata(self.descriptor(descriptor))
+            .is_ok_and(|link| link.mode() & libc::S_IWUSR != 0)
+    }
+
+    /// Whether the thread's standard input is still ours, or may be.
+    pub fn shares_our_input(self) -> bool {
+        const KCMP_FILE: c_long = 0;
+        let (ours, theirs) = (c_long::from(std::process::id()), c_long::from(self.0));
+        // SAFETY: the call takes no pointer.
+        let order = checked(unsafe {
+            libc::syscall(libc::SYS_kcmp, ours, theirs, KCMP_FILE, 0usize, 0usize)
+        });
+        if let Ok(order) = order {
+            return order == 0;
+        }
+        let identity =
+            |thread: Self| fs::metadata(thread.descriptor(0)).map(|file| (file.dev(), file.ino()));
+        match (identity(Self(std::process::id())), identity(self)) {
+            (Ok(ours), Ok(theirs)) => ours == theirs,
+            _ => true,
+        }
+    }
+
+    /// Whether this is the first thread of its process, whose number the process has.
+    pub fn is_leader(self) -> bool {
+        let id = c_long::from(self.0);
+        // SAFETY: the call takes no pointer, and signal 0 is never sent.
+        checked(unsafe { libc::syscall(libc::SYS_tgkill, id, id, 0usize) }) != Err(Errno::SRCH)
+    }
+
+    /// The number of the thread's process.
+    pub fn process(self) -> Option<u32> {
+        let status = fs::read(self.file("status")).ok()?;
+        let number = status
+            .lines()
+            .find_map(|line| line.strip_prefix(b"Tgid:"))?;
+        number.trim_ascii().to_str().ok()?.parse().ok()
+    }
+
+    fn descriptor(self, descriptor: i32) -> String {
+        self.file(&format!("fd/{descriptor}"))
+    }
+
+    fn file(self, name: &str) -> String {
+        format!("/proc/{}/{name}", self.0)
+    }
+}

@@ -1,0 +1,186 @@
+//! The loop that attends one tool: its stopped calls, its output and its end.
+
+use std::os::fd::{BorrowedFd, OwnedFd};
+use std::process::ExitStatus;
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec};
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{AddressFamily, SocketFlags, SocketType};
+use rustix::process::{Pid, WaitOptions};
+
+use super::capture::{self, Capture};
+use super::decode::Decoder;
+use super::{Escape, Failure, Launch, Stream, Watcher, detached};
+use crate::signals;
+
+/// How long a spinning observer stays awake. Calls come in bursts, with gaps shorter than this.
+const SPIN: Duration = Duration::from_micros(300);
+
+/// A system call that waits for our answer.
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
+pub(super) struct Call {
+    pub thread: u32,
+    /// An `AUDIT_ARCH_*` value.
+    pub architecture: u32,
+    pub number: u32,
+    pub arguments: [u64; 6],
+}
+
+pub(super) enum Event {
+    Nothing,
+    Call(Call),
+    /// The tool has ended; `alone`, if every process that it started has too.
+    Ended {
+        status: ExitStatus,
+        alone: bool,
+    },
+    /// The last process that outlived the tool has ended.
+    Deserted,
+}
+
+/// The source of a running tool's stopped calls.
+pub(super) trait Observer {
+    fn name(&self) -> &'static str;
+    fn tool(&self) -> Pid;
+    /// Whether waking us is so slow that we had better not sleep at once.
+    fn spins(&self) -> bool;
+    /// What to poll for the next event.
+    fn descriptors(&self) -> [Option<BorrowedFd<'_>>; 2];
+    /// The event that the result of that poll announces.
+    fn next(&mut self, ready: [PollFlags; 2]) -> Result<Event, Failure>;
+    /// Lets the last call go on. Returns false if it, or one before it, was cut short.
+    fn resume(&mut self) -> bool;
+}
+
+/// A pair of sockets for messages between us and a process of ours.
+pub(super) fn channel() -> Result<(OwnedFd, OwnedFd), Errno> {
+    let (family, kind) = (AddressFamily::UNIX, SocketType::SEQPACKET);
+    let (one, other) = rustix::net::socketpair(family, kind, SocketFlags::CLOEXEC, None)?;
+    Ok((
+        capture::above_standard(one)?,
+        capture::above_standard(other)?,
+    ))
+}
+
+/// Reports to `watcher` until the tool ends.
+pub(super) fn attend(
+    observer: &mut dyn Observer,
+    mut capture: Capture,
+    launch: &Launch<'_>,
+    watcher: &mut dyn Watcher,
+) -> Result<ExitStatus, Failure> {
+    let registration = signals::Registration::new(observer.tool());
+    let mut decoder = Decoder::new(launch, observer.tool());
+    let (status, alone) = loop {
+        match next_event(observer, &mut capture, |stream, bytes| {
+            watcher.output(stream, bytes)
+        })? {
+            Event::Call(call) => {
+                decoder.decode(&call, watcher);
+                if !observer.resume() {
+                    watcher.escaped(Escape::Interrupted);
+                }
+            }
+            Event::Ended { status, alone } => break (status, alone),
+            Event::Nothing | Event::Deserted => {}
+        }
+    };
+    drop(registration);
+    capture.drain([PollFlags::IN; 2], |stream, bytes| {
+        watcher.output(stream, bytes)
+    });
+    if !alone {
+        watcher.escaped(if status.code().is_some() {
+            Escape::Straggler
+        } else {
+            Escape::Killed
+        });
+        leave_keeper(observer, capture);
+    } else if !decoder.all_exited() {
+        watcher.escaped(Escape::Killed);
+    }
+    Ok(status)
+}
+
+/// Waits for something to happen, and passes on the output that came before it.
+///
+/// A write to either stream is a stopped call, so both are emptied before it goes ahead. That is
+/// what keeps the order between them.
+fn next_event(
+    observer: &mut dyn Observer,
+    capture: &mut Capture,
+    receive: impl FnMut(Stream, &[u8]),
+) -> Result<Event, Failure> {
+    let ([calls, end], [stdout, stderr]) = (observer.descriptors(), capture.descriptors());
+    // The streams come last, so that they are looked at after a call is known to be waiting.
+    let [calls, end, stdout, stderr] = poll([calls, end, stdout, stderr], observer.spins());
+    capture.drain([stdout, stderr], receive);
+    observer.next([calls, end])
+}
+
+/// Waits until one of the descriptors is ready, or a signal comes.
+fn poll(descriptors: [Option<BorrowedFd<'_>>; 4], spins: bool) -> [PollFlags; 4] {
+    let Some(filler) = descriptors.into_iter().flatten().next() else {
+        return [PollFlags::empty(); 4];
+    };
+    let mut polled = descriptors
+        .map(|descriptor| PollFd::from_borrowed_fd(descriptor.unwrap_or(filler), PollFlags::IN));
+    if !(spins && spin(&mut polled)) {
+        let _ = rustix::event::poll(&mut polled, None);
+    }
+    std::array::from_fn(|index| {
+        descriptors[index].map_or(PollFlags::empty(), |_| polled[index].revents())
+    })
+}
+
+/// Returns whether a descriptor became ready within [`SPIN`].
+fn spin(polled: &mut [PollFd<'_>]) -> bool {
+    let start = Instant::now();
+    while start.elapsed() < SPIN {
+        if rustix::event::poll(polled, Some(&Timespec::default())).is_ok_and(|ready| ready > 0) {
+            return true;
+        }
+        // On a busy machine the processor is better spent on another compiler.
+        std::thread::yield_now();
+    }
+    false
+}
+
+/// Leaves a process behind to answer for those that outlive the tool, and to pass on their output.
+///
+/// It is our grandchild, so that neither we nor our caller wait for it.
+fn leave_keeper(observer: &mut dyn Observer, mut capture: Capture) {
+    let _blocked = signals::Blocked::all();
+    let parent = detached::fork(|| {
+        detached::leave_session();
+        let _ = detached::fork(|| keep(observer, &mut capture));
+    });
+    if let Ok(parent) = parent {
+        let _ = retry_on_intr(|| rustix::process::waitpid(Some(parent), WaitOptions::empty()));
+    }
+}
+
+fn keep(observer: &mut dyn Observer, capture: &mut Capture) {
+    let mut open_streams = None;
+    loop {
+        // Whoever reads our streams waits for their end, so they are held no longer than needed.
+        let destinations = capture.destinations();
+        let open = destinations.map(|destination| destination.is_some());
+        if open_streams.replace(open) != Some(open) {
+            let kept = [observer.descriptors(), capture.descriptors(), destinations];
+            detached::close_all_but({ kept }.as_flattened_mut());
+        }
+        match next_event(observer, capture, relay) {
+            Ok(Event::Call(_)) => _ = observer.resume(),
+            Ok(Event::Nothing | Event::Ended { .. }) => {}
+            Ok(Event::Deserted) | Err(_) => return capture.drain([PollFlags::IN; 2], relay),
+        }
+    }
+}
+
+fn relay(stream: Stream, mut bytes: &[u8]) {
+    while let Ok(written @ 1..) = rustix::io::write(capture::own(stream), bytes) {
+        bytes = &bytes[written..];
+    }
+}

@@ -1,0 +1,348 @@
+//! The second observer: ptrace, for where the seccomp listener is taken or missing.
+//!
+//! A helper process is the tracer and passes each stopped call to us over a socket. So it alone
+//! waits for "any child", and it can stay behind for processes that outlive the tool, which a
+//! tracer cannot hand to another. Being forked, it makes nothing but system calls.
+#![allow(unsafe_code)]
+
+use std::ffi::{c_int, c_long};
+use std::mem;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+
+use rustix::event::PollFlags;
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{RecvFlags, SendFlags};
+use rustix::process::{Pid, Signal, WaitOptions};
+
+use super::Failure;
+use super::detached;
+use super::filter::Filter;
+use super::launch::{self, Prepared, Setback, checked};
+use super::session::{self, Call, Event, Observer};
+use crate::signals;
+
+const NAME: &str = "ptrace";
+
+/// Of Linux 5.3.
+const PTRACE_GET_SYSCALL_INFO: c_long = 0x420e;
+
+/// The kernel's `struct ptrace_syscall_info`, as it is at a seccomp stop.
+#[repr(C)]
+#[derive(Default)]
+struct SyscallInfo {
+    _operation: u32,
+    architecture: u32,
+    _pointers: [u64; 2],
+    number: u64,
+    arguments: [u64; 6],
+}
+
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+enum Message {
+    /// The process with this pid is ready for the next stage of its start.
+    Ready(i32),
+    Failed(Setback),
+    Call(Call),
+    Resume,
+    Ended {
+        status: i32,
+        alone: bool,
+    },
+}
+
+const MESSAGE_BYTES: usize = 128;
+
+impl Message {
+    fn send(self, channel: BorrowedFd<'_>) -> Option<()> {
+        let mut buffer = [0; MESSAGE_BYTES];
+        let bytes = postcard::to_slice(&self, &mut buffer).ok()?;
+        retry_on_intr(|| rustix::net::send(channel, bytes, SendFlags::NOSIGNAL))
+            .ok()
+            .map(drop)
+    }
+
+    /// Gives nothing once the other end is closed.
+    fn receive(channel: BorrowedFd<'_>) -> Option<Self> {
+        let mut buffer = [0; MESSAGE_BYTES];
+        let (length, _) =
+            retry_on_intr(|| rustix::net::recv(channel, &mut buffer, RecvFlags::empty())).ok()?;
+        postcard::from_bytes(&buffer[..length]).ok()
+    }
+
+    fn await_ready(channel: BorrowedFd<'_>) -> Result<Pid, Setback> {
+        match Self::receive(channel) {
+            Some(Self::Ready(pid)) => Pid::from_raw(pid).ok_or(Setback::refused(Errno::SRCH)),
+            Some(Self::Failed(setback)) => Err(setback),
+            _ => Err(Setback::refused(Errno::PIPE)),
+        }
+    }
+}
+
+pub(super) struct Tracer {
+    channel: OwnedFd,
+    helper: Pid,
+    tool: Pid,
+    ended: bool,
+}
+
+impl Tracer {
+    pub fn start(tool: &Prepared<'_>) -> Result<Self, Failure> {
+        let filter = tool.filter()?;
+        Self::fork(tool, filter).map_err(|setback| setback.into_failure(NAME))
+    }
+
+    fn fork(tool: &Prepared<'_>, filter: Filter) -> Result<Self, Setback> {
+        let program = filter.compile(libc::SECCOMP_RET_TRACE);
+        let (channel, theirs) = session::channel().map_err(Setback::refused)?;
+        let blocked = signals::Blocked::all();
+        let helper = Helper {
+            tool,
+            filter,
+            program: &program,
+            blocked: &blocked,
+            channel: theirs.as_fd(),
+        };
+        let helper = detached::fork(|| helper.run()).map_err(Setback::refused)?;
+        drop((blocked, theirs));
+        let tool = Message::await_ready(channel.as_fd()).inspect_err(|_| reap(helper))?;
+        Ok(Self {
+            channel,
+            helper,
+            tool,
+            ended: false,
+        })
+    }
+}
+
+impl Observer for Tracer {
+    fn name(&self) -> &'static str {
+        NAME
+    }
+
+    fn tool(&self) -> Pid {
+        self.tool
+    }
+
+    fn spins(&self) -> bool {
+        true
+    }
+
+    fn descriptors(&self) -> [Option<BorrowedFd<'_>>; 2] {
+        [Some(self.channel.as_fd()), None]
+    }
+
+    fn next(&mut self, [channel, _]: [PollFlags; 2]) -> Result<Event, Failure> {
+        if channel.is_empty() {
+            return Ok(Event::Nothing);
+        }
+        match Message::receive(self.channel.as_fd()) {
+            Some(Message::Call(call)) => Ok(Event::Call(call)),
+            Some(Message::Ended { status, alone }) => {
+                self.ended = true;
+                if alone {
+                    reap(self.helper);
+                }
+                Ok(Event::Ended {
+                    status: ExitStatus::from_raw(status),
+                    alone,
+                })
+            }
+            Some(Message::Failed(setback)) => {
+                reap(self.helper);
+                Err(setback.into_failure(NAME))
+            }
+            _ if self.ended => Ok(Event::Deserted),
+            // The helper has been killed, and the kernel has killed the tool with it.
+            _ => {
+                reap(self.helper);
+                Ok(Event::Ended {
+                    status: ExitStatus::from_raw(libc::SIGKILL),
+                    alone: true,
+                })
+            }
+        }
+    }
+
+    fn resume(&mut self) -> bool {
+        Message::Resume.send(self.channel.as_fd()).is_some()
+    }
+}
+
+fn reap(pid: Pid) {
+    let _ = retry_on_intr(|| rustix::process::waitpid(Some(pid), WaitOptions::empty()));
+}
+
+/// The helper process: the tool's parent and tracer. All its signals stay blocked.
+struct Helper<'a> {
+    tool: &'a Prepared<'a>,
+    filter: Filter,
+    program: &'a [libc::sock_filter],
+    blocked: &'a signals::Blocked,
+    channel: BorrowedFd<'a>,
+}
+
+impl Helper<'_> {
+    fn run(&self) {
+        match self.start_tool() {
+            Ok(tool) => {
+                detached::close_all_but(&mut [Some(self.channel)]);
+                self.trace(tool);
+            }
+            Err(setback) => _ = Message::Failed(setback).send(self.channel),
+        }
+    }
+
+    fn start_tool(&self) -> Result<Pid, Setback> {
+        let (ours, theirs) = session::channel().map_err(Setback::refused)?;
+        let tool = detached::fork(|| self.become_tool(theirs.as_fd())).map_err(Setback::refused)?;
+        drop(theirs);
+        let options = libc::PTRACE_O_TRACESECCOMP
+            | libc::PTRACE_O_TRACEFORK
+            | libc::PTRACE_O_TRACEVFORK
+            | libc::PTRACE_O_TRACECLONE
+            | libc::PTRACE_O_EXITKILL;
+        let pid = tool.as_raw_pid();
+        Message::await_ready(ours.as_fd())
+            .and_then(|_| ptrace(libc::PTRACE_SEIZE as _, pid, options).map_err(Setback::refused))
+            .inspect_err(|_| {
+                let _ = rustix::process::kill_process(tool, Signal::KILL);
+                reap(tool);
+            })?;
+        Message::Ready(pid).send(self.channel);
+        Message::Resume.send(ours.as_fd());
+        Ok(tool)
+    }
+
+    /// In the tool's process: installs the filter, waits to be traced, and runs the program.
+    fn become_tool(&self, helper: BorrowedFd<'_>) {
+        let filtered = self.tool.settle().and_then(|()| {
+            launch::install(self.program, 0).map_err(Setback::refused)?;
+            check_calls_are_seen(self.filter)
+        });
+        let ready = Message::Ready(rustix::process::getpid().as_raw_pid());
+        filtered
+            .map_or_else(Message::Failed, |()| ready)
+            .send(helper);
+        if filtered.is_ok() && Message::receive(helper).is_some() {
+            Message::Failed(self.tool.execute(self.blocked)).send(self.channel);
+        }
+        self.tool.give_up()
+    }
+
+    /// Serves the traced processes until none is left.
+    fn trace(&self, tool: Pid) {
+        let mut tool = Some(tool);
+        let mut status = 0;
+        // SAFETY: the call writes one integer.
+        while let Ok(pid) = checked(unsafe { libc::waitpid(-1, &mut status, libc::__WALL) }) {
+            if libc::WIFSTOPPED(status) {
+                let is_heard = self.serve(pid, status);
+                if let (false, Some(tool)) = (is_heard, tool) {
+                    let _ = rustix::process::kill_process(tool, Signal::KILL);
+                }
+            } else if tool.take_if(|tool| tool.as_raw_pid() == pid).is_some() {
+                let alone = !has_tracees();
+                detached::leave_session();
+                Message::Ended { status, alone }.send(self.channel);
+            }
+        }
+    }
+
+    /// Deals with one stop. Returns false if the process that started us is gone.
+    fn serve(&self, pid: c_int, status: c_int) -> bool {
+        let mut is_heard = true;
+        let (request, signal) = match (status >> 16, libc::WSTOPSIG(status)) {
+            (0, signal) => (libc::PTRACE_CONT, signal),
+            (libc::PTRACE_EVENT_STOP, signal) if signal != libc::SIGTRAP => {
+                (libc::PTRACE_LISTEN, 0)
+            }
+            (libc::PTRACE_EVENT_SECCOMP, _) => {
+                is_heard = Message::Call(stopped_call(pid))
+                    .send(self.channel)
+                    .is_some()
+                    && Message::receive(self.channel).is_some();
+                (libc::PTRACE_CONT, 0)
+            }
+            _ => (libc::PTRACE_CONT, 0),
+        };
+        // This fails only for a process that has been killed, and `waitpid` reports that next.
+        let _ = ptrace(request as _, pid, signal);
+        is_heard
+    }
+}
+
+/// Proves that no outer filter takes a path call away from us, as its notification would.
+///
+/// With no tracer attached yet, a call that our filter wins fails with `ENOSYS`. One that gets
+/// past it reaches the kernel proper, and fails there on its bad pointers.
+fn check_calls_are_seen(filter: Filter) -> Result<(), Setback> {
+    const UNMAPPED: usize = 1;
+    let waived = |meaning: super::calls::Meaning| filter.waive_readlink && meaning.is_waivable();
+    for (number, row) in filter.architecture.calls() {
+        if !row.meaning.names_path() || waived(row.meaning) {
+            continue;
+        }
+        let first = libc::AT_FDCWD as c_long;
+        // SAFETY: no argument points to mapped memory, so the call can only fail.
+        let result = unsafe {
+            libc::syscall(
+                number.into(),
+                first,
+                UNMAPPED,
+                UNMAPPED,
+                UNMAPPED,
+                UNMAPPED,
+                0usize,
+            )
+        };
+        // A call that an outer filter denies outright does nothing that we could miss.
+        if !matches!(checked(result), Err(Errno::NOSYS | Errno::PERM)) {
+            return Err(Setback::Hidden(number));
+        }
+    }
+    Ok(())
+}
+
+/// The call that a thread is stopped at. If it cannot be read, it is of no known architecture.
+fn stopped_call(thread: c_int) -> Call {
+    let mut info = SyscallInfo::default();
+    let (pid, size) = (c_long::from(thread), size_of::<SyscallInfo>());
+    // SAFETY: the kernel writes at most `size` bytes to `info`.
+    unsafe {
+        libc::syscall(
+            libc::SYS_ptrace,
+            PTRACE_GET_SYSCALL_INFO,
+            pid,
+            size,
+            &mut info,
+        )
+    };
+    Call {
+        thread: thread as u32,
+        architecture: info.architecture,
+        number: info.number as u32,
+        arguments: info.arguments,
+    }
+}
+
+fn has_tracees() -> bool {
+    let options = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT | libc::__WALL;
+    // SAFETY: a `siginfo_t` is plain integers, and the call writes one.
+    unsafe { libc::waitid(libc::P_ALL, 0, &mut mem::zeroed(), options) == 0 }
+}
+
+/// Makes a request whose datum is a number.
+fn ptrace(request: c_long, pid: c_int, datum: c_int) -> Result<c_long, Errno> {
+    // SAFETY: no pointer is passed.
+    checked(unsafe {
+        libc::syscall(
+            libc::SYS_ptrace,
+            request,
+            c_long::from(pid),
+            0usize,
+            c_long::from(datum),
+        )
+    })
+}
