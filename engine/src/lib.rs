@@ -3,10 +3,9 @@
 pub mod expr;
 pub mod graph;
 pub mod limits;
-mod observe;
+pub mod observe;
 pub mod odinfile;
 pub mod route;
-pub mod observe;
 pub mod signals;
 pub mod step;
 pub mod text;
