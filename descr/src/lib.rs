@@ -1,1 +1,3 @@
 //! The acd description language.
+
+pub mod shipped;

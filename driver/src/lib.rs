@@ -1,1 +1,3 @@
 //! The programs `odin` and `acd`.
+
+pub mod link;

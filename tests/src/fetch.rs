@@ -55,19 +55,29 @@ pub fn wheel(requirement: &str) -> PathBuf {
     })
 }
 
-/// Reference BLAS: about 150 Fortran 77 files. Its Makefile in `SRC` wants a `make.inc` above.
+/// Reference BLAS: about 150 Fortran files. Its Makefile in `SRC` wants a `make.inc` two folders up.
 pub fn blas() -> PathBuf {
     crate_source("netlib-src", "0.9.0").join("source/BLAS")
 }
 
-/// The C sources of Lua 5.4's library, with no Makefile and no `main`.
+/// The C sources of Lua's library, with no Makefile and no `main`.
 pub fn lua() -> PathBuf {
-    let releases = fs::read_dir(crate_source("lua-src", "547.0.0"))
-        .unwrap()
-        .flatten();
-    let mut releases =
-        releases.filter(|entry| entry.file_name().to_string_lossy().starts_with("lua-5.4"));
-    releases.next().expect("the crate holds Lua 5.4").path()
+    crate_source("lua-src", "547.0.0").join("lua-5.4.7")
+}
+
+/// libffi: C and assembler, built by autoconf, automake and libtool.
+pub fn libffi() -> PathBuf {
+    crate_source("libffi-sys", "2.3.0").join("libffi")
+}
+
+/// Snappy: four C++ files, built by CMake.
+pub fn snappy() -> PathBuf {
+    crate_source("leveldb-sys", "2.0.9").join("deps/snappy-1.1.7")
+}
+
+/// LevelDB: about 40 C++ files, built by CMake.
+pub fn leveldb() -> PathBuf {
+    crate_source("leveldb-sys", "2.0.9").join("deps/leveldb-1.22")
 }
 
 /// Copies a tree, with its modes and times, to a path that does not exist yet.

@@ -1,0 +1,61 @@
+//! The descriptions built into the program, and the call names that they serve.
+
+use bstr::ByteSlice;
+
+const DESCRIPTIONS: [(&str, &[u8]); 5] = [
+    ("cc", include_bytes!("../shipped/cc/descr")),
+    ("c++", include_bytes!("../shipped/c++/descr")),
+    ("f77", include_bytes!("../shipped/f77/descr")),
+    ("gnu", include_bytes!("../shipped/gnu/descr")),
+    ("other", include_bytes!("../shipped/other/descr")),
+];
+
+/// Each compiler's plain name, and the description that reads its command line.
+pub const CALL_NAMES: [(&str, &str); 9] = [
+    ("cc", "cc"),
+    ("gcc", "cc"),
+    ("c++", "c++"),
+    ("g++", "c++"),
+    ("clang", "cc"),
+    ("clang++", "c++"),
+    ("f77", "f77"),
+    ("f95", "f77"),
+    ("gfortran", "f77"),
+];
+
+/// The shipped description of that name, or the one for the compiler of that name.
+pub fn text(name: &[u8]) -> Option<&'static [u8]> {
+    let name = for_compiler(name).map_or(name, str::as_bytes);
+    let (_, text) = DESCRIPTIONS
+        .iter()
+        .find(|(own, _)| own.as_bytes() == name)?;
+    Some(text)
+}
+
+/// Names the description for a compiler, which may have a target before its name and a version after.
+pub fn for_compiler(name: &[u8]) -> Option<&'static str> {
+    let is_variant = |part: &[u8]| matches!(part, [b'0'..=b'9', ..] | b"posix" | b"win32");
+    let plain = name.rsplit_str("-").find(|part| !is_variant(part))?;
+    let (_, description) = CALL_NAMES.iter().find(|(own, _)| own.as_bytes() == plain)?;
+    Some(description)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::for_compiler;
+
+    #[test]
+    fn compilers_are_known_with_a_target_and_a_version() {
+        assert_eq!(for_compiler(b"gcc-12"), Some("cc"));
+        assert_eq!(for_compiler(b"arm-none-eabi-gcc-13.2.1"), Some("cc"));
+        assert_eq!(for_compiler(b"x86_64-w64-mingw32-g++-posix"), Some("c++"));
+        assert_eq!(for_compiler(b"gfortran"), Some("f77"));
+    }
+
+    #[test]
+    fn their_companions_are_not_compilers() {
+        for name in ["gcc-ar-12", "clang-tidy", "mpicc", "12", ""] {
+            assert_eq!(for_compiler(name.as_bytes()), None, "{name}");
+        }
+    }
+}
