@@ -1,0 +1,38 @@
+//! Which names are compilers', and which real program each stands for.
+
+use std::env;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use odin_descr::shipped;
+use odin_engine::program::Program;
+
+/// Names that many systems lack, and the compiler to run instead.
+const FALLBACKS: [(&str, &str); 2] = [("f77", "gfortran"), ("f95", "gfortran")];
+
+/// Whether a shipped description serves this call name.
+pub fn is_compiler_name(name: &OsStr) -> bool {
+    shipped::for_compiler(name.as_bytes()).is_some()
+}
+
+/// The program that a link of this name would run, given a value of `PATH`.
+pub fn real_compiler(name: &OsStr, search_path: &OsStr) -> Option<PathBuf> {
+    let directory = env::current_dir().unwrap_or_default();
+    let (_, program) = find(name, |name| {
+        Program::find_along(name, search_path, &directory)
+    })?;
+    Some(program.path)
+}
+
+/// The real compiler, and the name that it was found by.
+pub(super) fn find(
+    name: &OsStr,
+    look_up: impl Fn(&OsStr) -> Option<Program>,
+) -> Option<(&OsStr, Program)> {
+    let fallbacks = FALLBACKS.iter().filter(|(missing, _)| name == *missing);
+    let mut names = [name]
+        .into_iter()
+        .chain(fallbacks.map(|(_, other)| OsStr::new(other)));
+    names.find_map(|name| Some((name, look_up(name)?)))
+}
