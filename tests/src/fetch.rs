@@ -55,6 +55,26 @@ pub fn wheel(requirement: &str) -> PathBuf {
     })
 }
 
+/// A folder for `PYTHONPATH` that holds a package and its dependencies.
+pub fn python_packages(python: &Path, requirement: &str) -> PathBuf {
+    once(&requirement.replace("==", "-"), |scratch| {
+        let target = scratch.join("packages");
+        let install = [
+            "-m",
+            "pip",
+            "install",
+            "--quiet",
+            "--no-compile",
+            "--target",
+        ];
+        run(Command::new(python)
+            .args(install)
+            .arg(&target)
+            .arg(requirement));
+        target
+    })
+}
+
 /// Reference BLAS: about 150 Fortran files. Its Makefile in `SRC` wants a `make.inc` two folders up.
 pub fn blas() -> PathBuf {
     crate_source("netlib-src", "0.9.0").join("source/BLAS")

@@ -5,6 +5,7 @@
 pub mod fetch;
 mod run;
 mod sandbox;
+mod servers;
 mod stats;
 
 use std::env;
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 pub use run::{Call, Run};
 pub use sandbox::Sandbox;
+pub use servers::{BuildGrid, Casd, DelayProxy, TlsFront, Traffic};
 pub use stats::Stats;
 
 /// Where the real compilers and the system's other tools are.
