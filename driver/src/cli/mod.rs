@@ -1,0 +1,77 @@
+//! The command line of `odin`: reads it, and hands each action to the module that does it.
+
+pub(crate) mod acd;
+mod help;
+mod options;
+
+use std::io;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use clap::Parser;
+use odin_engine::text::Diagnostic;
+
+use crate::settings::Settings;
+pub(crate) use help::Section;
+pub(crate) use options::{DialectOptions, Options, SECTIONS, ShellOptions};
+
+/// The whole of the program `odin`.
+pub fn main() -> ExitCode {
+    let options = match Options::try_parse() {
+        Ok(options) => options,
+        Err(error) => {
+            let _ = error.print();
+            // Odin fails with 1, where clap would choose 2.
+            return ExitCode::from(u8::from(error.use_stderr()));
+        }
+    };
+    run(&options).unwrap_or_else(|error| {
+        complain(&error);
+        ExitCode::FAILURE
+    })
+}
+
+fn complain(error: &anyhow::Error) {
+    let cause = error.downcast_ref::<io::Error>().map(io::Error::kind);
+    if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {
+        anstream::eprintln!("{}", diagnostic.render(true));
+    } else if cause != Some(io::ErrorKind::BrokenPipe) {
+        anstream::eprintln!("odin: {error:#}");
+    }
+}
+
+fn run(options: &Options) -> Result<ExitCode> {
+    let mut settings = Settings::load();
+    if let Some(directory) = &options.cache {
+        settings.use_cache(directory);
+    }
+    if !settings.faults.is_empty() {
+        settings
+            .faults
+            .drain(..)
+            .for_each(|fault| complain(&fault.into()));
+        return Ok(ExitCode::FAILURE);
+    }
+    let DialectOptions {
+        dialect,
+        model,
+        derive_model,
+        ..
+    } = &options.dialects;
+    if dialect.is_some() || !model.is_empty() || derive_model.is_some() {
+        return older_dialect(&options.dialects, &options.shell, &settings);
+    }
+    shell(&options.shell, &settings)
+}
+
+fn older_dialect(
+    _options: &DialectOptions,
+    _shell: &ShellOptions,
+    _settings: &Settings,
+) -> Result<ExitCode> {
+    bail!("the older dialects are not connected")
+}
+
+fn shell(_options: &ShellOptions, _settings: &Settings) -> Result<ExitCode> {
+    bail!("the shell is not connected")
+}

@@ -1,0 +1,220 @@
+//! The options of `odin`. Its help, man page and completions are generated from these definitions.
+//!
+//! Odin's commands are file names, so everything else is a long option, never a subcommand.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+
+use clap::{ArgGroup, Args, Parser, ValueEnum, ValueHint};
+
+use super::help::{self, Section};
+
+pub(crate) const SECTIONS: &[Section] = &[Section {
+    heading: "Examples",
+    rows: &[
+        (
+            "odin --exec make -j8",
+            "Build, with every compile and link cached",
+        ),
+        ("odin --why src/parse.o", "See what made a step run"),
+        (
+            "odin --report build.html --exec make",
+            "See where the time went",
+        ),
+        (
+            "odin --link ~/.local/lib/odin",
+            "Make links to keep first on PATH",
+        ),
+        (
+            "odin 'main.c +debug :exe > main'",
+            "Derive an object, with no Makefile",
+        ),
+        ("odin 'main.c :?'", "List what can be derived from a file"),
+    ],
+}];
+
+/// Build anything by asking for it, and cache what compilers do
+///
+/// Odin derives objects, such as `main.c +debug :exe`, with the tools of its packages. It also
+/// stands in for the C, C++ and Fortran compilers in any build, so that no compile or link is
+/// ever done twice.
+#[derive(Parser)]
+#[command(name = "odin", version, args_override_self = true, after_help = help::lay_out(SECTIONS))]
+#[command(
+    override_usage = "odin [OPTIONS] [COMMAND]...\n       odin [OPTIONS] --exec PROGRAM [ARGUMENT]..."
+)]
+#[command(group = ArgGroup::new("action").args([
+    "exec", "link", "why", "stats", "zero_stats", "gc", "verify", "clear", "doctor", "config",
+    "completions", "man", "graph", "watch", "dialect", "model", "derive_model",
+]))]
+pub(crate) struct Options {
+    /// Use this cache directory instead of $ODIN
+    #[arg(short = 'c', value_name = "CACHE", value_hint = ValueHint::DirPath)]
+    pub cache: Option<PathBuf>,
+    #[command(flatten)]
+    pub shell: ShellOptions,
+    #[command(flatten)]
+    pub build: BuildOptions,
+    #[command(flatten)]
+    pub upkeep: UpkeepOptions,
+    #[command(flatten)]
+    pub setup: SetupOptions,
+    #[command(flatten)]
+    pub dialects: DialectOptions,
+}
+
+/// The actions that have no use for commands, nor for the options that go with them.
+const TAKE_NO_COMMANDS: [&str; 14] = [
+    "exec",
+    "link",
+    "why",
+    "stats",
+    "zero_stats",
+    "gc",
+    "verify",
+    "clear",
+    "doctor",
+    "config",
+    "completions",
+    "man",
+    "model",
+    "derive_model",
+];
+
+#[derive(Args)]
+#[group(skip)]
+pub(crate) struct ShellOptions {
+    /// Odin commands to run; with none, they are read from standard input
+    #[arg(value_name = "COMMAND", value_hint = ValueHint::AnyPath, conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub commands: Vec<OsString>,
+    /// Drop all derived objects first
+    #[arg(short = 'r', conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub reset: bool,
+    /// Drop all derived objects and install the packages again
+    #[arg(short = 'R', conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub reinstall: bool,
+    /// Accepted for Odin 1.17's sake; does nothing
+    #[arg(short = 'k', hide_short_help = true)]
+    _kill_server: bool,
+    /// Accepted for Odin 1.17's sake; there is never a server
+    #[arg(short = 's', hide_short_help = true)]
+    _no_server: bool,
+    #[arg(short = 'q', hide = true)]
+    _bootstrap: bool,
+    /// Load an acd description as a further package
+    #[arg(long, value_name = "FILE", conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub descr: Vec<PathBuf>,
+    /// Run the commands again whenever something that they read changes
+    #[arg(long, requires = "commands")]
+    pub watch: bool,
+    /// Print the steps behind the given objects as Graphviz DOT; with none, all types and tools
+    #[arg(long)]
+    pub graph: bool,
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "Caching any build")]
+pub(crate) struct BuildOptions {
+    /// Run a program with the compiler links first on PATH; the remaining words are its own
+    #[arg(long, value_name = "PROGRAM", num_args = 1.., allow_hyphen_values = true)]
+    #[arg(value_hint = ValueHint::CommandName)]
+    pub exec: Option<Vec<OsString>>,
+    /// Write the build's timeline, misses and costliest headers as one HTML page
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    /// Add the build's compiles to a compilation database, such as compile_commands.json
+    #[arg(long, value_name = "FILE")]
+    pub compile_commands: Option<PathBuf>,
+    /// Say why the last steps ran, or the step that wrote FILE
+    #[arg(long, value_name = "FILE")]
+    pub why: Option<Option<PathBuf>>,
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "The cache")]
+pub(crate) struct UpkeepOptions {
+    /// Show hits, misses and their reasons, time saved, and size
+    #[arg(long)]
+    pub stats: bool,
+    /// Print the statistics as JSON
+    #[arg(long, requires = "stats")]
+    pub json: bool,
+    /// Start the statistics again from zero
+    #[arg(long)]
+    pub zero_stats: bool,
+    /// Trim the cache to its size limit, least recently used first
+    #[arg(long)]
+    pub gc: bool,
+    /// Check every entry, and drop the damaged ones
+    #[arg(long)]
+    pub verify: bool,
+    /// Drop every cached result
+    #[arg(long)]
+    pub clear: bool,
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "Setting up")]
+pub(crate) struct SetupOptions {
+    /// Make the compiler links in DIR, to be put first on PATH
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub link: Option<PathBuf>,
+    /// Check the links, the compilers, the observer, the cache and the remote
+    #[arg(long)]
+    pub doctor: bool,
+    /// Show each setting, and where its value came from
+    #[arg(long)]
+    pub config: bool,
+    /// Write bash, zsh and fish completions for odin and acd below DIR, such as ~/.local/share
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub completions: Option<PathBuf>,
+    /// Write the man pages of odin and acd below DIR, such as ~/.local/share
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub man: Option<PathBuf>,
+}
+
+#[derive(Args)]
+#[group(skip)]
+#[command(next_help_heading = "The 1984 Odin and BUILD")]
+pub(crate) struct DialectOptions {
+    /// Read the commands in an older language
+    #[arg(long, value_name = "YEAR")]
+    pub dialect: Option<Dialect>,
+    /// Take the 1984 derivation graph from FILE
+    #[arg(long, value_name = "FILE", requires = "dialect")]
+    pub spec: Option<PathBuf>,
+    /// Load a BUILD system model and run its requests; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub model: Vec<PathBuf>,
+    /// Run this request instead of the model's own
+    #[arg(long, value_name = "NAME", requires = "model", value_hint = ValueHint::Other)]
+    pub request: Option<String>,
+    /// The module that the request works on
+    #[arg(long, value_name = "NAME", requires = "model", value_hint = ValueHint::Other)]
+    pub module: Option<String>,
+    /// Whether to describe the work, do it, or both
+    #[arg(long, requires = "model", ignore_case = true)]
+    pub mode: Option<Mode>,
+    /// Print a BUILD system model worked out from the sources in DIR
+    #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
+    pub derive_model: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Dialect {
+    #[value(name = "1984")]
+    Of1984,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Mode {
+    /// Describe the work, ask, then do it
+    Normal,
+    /// Only describe it
+    Describe,
+    /// Only do it
+    NoConfirm,
+}
