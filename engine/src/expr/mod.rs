@@ -1,13 +1,23 @@
-//! Odin expressions as they are written: the syntax tree, its parser and its printer.
+//! Odin expressions and commands as they are written: the syntax tree, its parser and its printer.
 //!
 //! Nothing here knows which types exist; [`Graph::resolve`](crate::graph::Graph::resolve) checks that.
 
+mod command;
+pub(crate) mod grammar;
+mod home;
+pub(crate) mod lexer;
+mod piece;
 mod print;
+#[cfg(test)]
+pub(crate) mod tests;
 mod tree;
 
 use std::borrow::Cow;
 
 use crate::text::{Diagnostic, Source};
+pub use command::{Assigned, Command, Script, Topic};
+use lexer::Lexer;
+pub(crate) use piece::Dialect;
 pub use print::{Escaped, EscapedPath};
 pub use tree::{Expression, Name, Operation, Root, SecondOrder, Value};
 
@@ -18,22 +28,40 @@ pub trait Variables {
 }
 
 /// Parses a text that holds exactly one expression.
-pub fn parse(_source: &Source, _variables: &dyn Variables) -> Result<Expression, Diagnostic> {
-    todo!()
+pub fn parse(source: &Source, variables: &dyn Variables) -> Result<Expression, Diagnostic> {
+    let mut lexer = Lexer::new(source, Dialect::Expressions);
+    let Some(statement) = lexer.filled_statement(variables)? else {
+        return Err(source.error(0..0, "expected an expression"));
+    };
+    let expression = statement.parse(grammar::expression)?;
+    match lexer.filled_statement(variables)? {
+        Some(extra) => Err(source.error(extra.span(), "only one expression may stand here")),
+        None => Ok(expression),
+    }
 }
 
 /// Parses expressions separated by newlines or semicolons, as in a system model.
 pub fn parse_list(
-    _source: &Source,
-    _variables: &dyn Variables,
+    source: &Source,
+    variables: &dyn Variables,
 ) -> Result<Vec<Expression>, Diagnostic> {
-    todo!()
+    let mut lexer = Lexer::new(source, Dialect::Expressions);
+    let mut expressions = Vec::new();
+    while let Some(statement) = lexer.filled_statement(variables)? {
+        expressions.push(statement.parse(grammar::expression)?);
+    }
+    Ok(expressions)
 }
 
 /// Parses operations with nothing before them: the file behind `+(file)` or `+apply`.
 pub fn parse_operations(
-    _source: &Source,
-    _variables: &dyn Variables,
+    source: &Source,
+    variables: &dyn Variables,
 ) -> Result<Vec<Operation>, Diagnostic> {
-    todo!()
+    let mut lexer = Lexer::new(source, Dialect::Expressions);
+    let mut operations = Vec::new();
+    while let Some(statement) = lexer.filled_statement(variables)? {
+        operations.append(&mut statement.parse(grammar::operations)?);
+    }
+    Ok(operations)
 }

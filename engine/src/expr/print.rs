@@ -20,6 +20,8 @@ impl Display for Escaped<'_> {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self.0 {
             [] => return f.write_str("''"),
+            // At the end of a line, a free-standing backslash and blank would continue it.
+            b" " => return f.write_str("' '"),
             [b'~', ..] => f.write_char('\\')?,
             _ => {}
         }
@@ -110,10 +112,18 @@ impl Display for Operation {
 impl Display for Value {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         match self {
-            Value::Word(word) => Escaped(word).fmt(f),
+            Value::Word(word) => match str::from_utf8(word) {
+                Ok(word) if reads_better_quoted(word) => write!(f, "'{word}'"),
+                _ => Escaped(word).fmt(f),
+            },
             Value::Object(object) => write!(f, "({object})"),
         }
     }
+}
+
+fn reads_better_quoted(word: &str) -> bool {
+    let is_plain_in_quotes = |c: char| c.is_ascii() && !c.is_control() && !matches!(c, '\\' | '\'');
+    word.contains(|c| SPECIAL.contains(c)) && word.chars().all(is_plain_in_quotes)
 }
 
 impl Display for Name {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use bstr::BString;
 
 use super::{
-    Graph, Help, ObjectType, Package, PackageId, Parameter, ParameterId, Pattern, Start, Tool,
-    ToolId, TypeId, Variable,
+    Graph, Help, ObjectType, Package, PackageId, Parameter, ParameterId, Pattern, Tool, ToolId,
+    TypeId, Variable,
 };
 
 /// A graph under construction. It starts with the built-in types and parameters.
@@ -63,6 +63,7 @@ impl GraphBuilder {
             help,
             supertypes: Vec::new(),
             bases: Vec::new(),
+            subtypes: Vec::new(),
             makers: Vec::new(),
             takers: Vec::new(),
         });
@@ -71,7 +72,10 @@ impl GraphBuilder {
 
     /// Every type needs at least one, leading to `:FILE`, `:LIST`, `:REFERENCE` or `:VOID`.
     pub fn supertype(&mut self, ty: TypeId, supertype: TypeId) {
-        push_new(&mut self.graph.types[ty.index()].supertypes, supertype);
+        if !self.graph[ty].supertypes.contains(&supertype) {
+            self.graph.types[ty.index()].supertypes.push(supertype);
+            self.graph.types[supertype.index()].subtypes.push(ty);
+        }
     }
 
     /// Lets `ty` be derived like `base`, without ever being made where a `base` is wanted.
@@ -120,12 +124,8 @@ impl GraphBuilder {
         for output in &tool.outputs {
             push_new(&mut types[output.index()].makers, id);
         }
-        for formula in tool.formulas() {
-            formula.walk(&mut |formula| {
-                if let Start::Derived(input) = formula.start {
-                    push_new(&mut types[input.index()].takers, id);
-                }
-            });
+        for input in tool.derived_inputs() {
+            types[input.index()].takers.push(id);
         }
         self.graph.tools.push(tool);
         id
@@ -147,7 +147,7 @@ impl Help {
 }
 
 fn push_new<T: PartialEq>(items: &mut Vec<T>, item: T) {
-    if !items.iter().rev().any(|known| *known == item) {
+    if !items.contains(&item) {
         items.push(item);
     }
 }

@@ -114,15 +114,15 @@ builtins! {
     Warn "warn": OBJECT => FILE, "warnings and errors of the steps behind an object";
     Targets "targets": FILE => FILE, "all the targets of an Odinfile";
     Name "name": OBJECT => FILE, "expression that names an object";
-    Names "names": OBJECT => FILE, "expressions that name a list's elements";
+    Names "names": LIST => FILE, "expressions that name a list's elements";
     Filename "filename": OBJECT => FILE, "host file name of an object";
-    Ls "ls": OBJECT => FILE, "host file names of a list's elements";
-    Cat "cat": OBJECT => FILE, "contents of a list's elements, joined";
-    First "first": OBJECT => REFERENCE, "first element of a list";
-    Union "union": OBJECT => LIST, "a list's elements, once each";
+    Ls "ls": LIST => FILE, "host file names of a list's elements";
+    Cat "cat": LIST => FILE, "contents of a list's elements, joined";
+    First "first": LIST => REFERENCE, "first element of a list";
+    Union "union": LIST => LIST, "a list's elements, once each";
     Id "id": OBJECT => FILE, "number unique to an object";
     Label "label": OBJECT => FILE, "label of an object";
-    Labels "labels": OBJECT => FILE, "labels of a list's elements";
+    Labels "labels": LIST => FILE, "labels of a list's elements";
     Dir "dir": OBJECT => REFERENCE, "directory of an object's source";
     VirDir "vir_dir": FILE => DERIVED_DIRECTORY, "a file's virtual targets, as a directory";
     Depend "depend": OBJECT => LIST, "sources that an object depends on";
@@ -131,7 +131,7 @@ builtins! {
     View "view": FILE => LIST, "the first file found in each search sequence";
     ExpandHooks "expand_hooks": FILE => FILE, "a text with its hooks expanded";
     Apply "apply": OBJECT => REFERENCE, "result of the operations in +apply";
-    OdinHelp "odin_help": FILE => EXECUTABLE, "the answer to a lone question mark";
+    OdinHelp "odin_help": OBJECT => EXECUTABLE, "the answer to a lone question mark";
 }
 
 impl Builtin {

@@ -49,6 +49,7 @@ pub struct ObjectType {
     pub supertypes: Vec<TypeId>,
     /// The direct base supertypes: `<:c>`.
     pub bases: Vec<TypeId>,
+    subtypes: Vec<TypeId>,
     makers: Vec<ToolId>,
     takers: Vec<ToolId>,
 }
@@ -151,7 +152,12 @@ impl Graph {
         ty == supertype || self.ancestors(ty, true).contains(&supertype)
     }
 
-    fn ancestors(&self, ty: TypeId, with_bases: bool) -> Vec<TypeId> {
+    /// The types that have `ty` as a direct supertype, and not just as a base.
+    pub fn subtypes(&self, ty: TypeId) -> &[TypeId] {
+        &self[ty].subtypes
+    }
+
+    pub(crate) fn ancestors(&self, ty: TypeId, with_bases: bool) -> Vec<TypeId> {
         let mut found = Vec::new();
         let mut pending = vec![ty];
         while let Some(next) = pending.pop() {

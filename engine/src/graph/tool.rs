@@ -2,7 +2,7 @@
 
 use bstr::BString;
 
-use super::{Builtin, Formula, PackageId, TypeId};
+use super::{Builtin, Formula, PackageId, ParameterId, Start, TypeId};
 
 #[derive(Clone, Debug)]
 pub struct Tool {
@@ -58,16 +58,28 @@ impl Tool {
                 Input::Object(formula, _) => Some(formula),
             })
     }
+
+    /// The types that the inputs derive from the tool's object, once each.
+    pub fn derived_inputs(&self) -> Vec<TypeId> {
+        let mut types = Vec::new();
+        for input in self.formulas() {
+            input.walk(&mut |formula| match formula.start {
+                Start::Derived(ty) if !types.contains(&ty) => types.push(ty),
+                _ => {}
+            });
+        }
+        types
+    }
 }
 
 impl Input {
     /// `(:ty)`
     pub fn derived(ty: TypeId) -> Input {
-        Input::Object(super::Start::Derived(ty).into(), Reliance::Value)
+        Input::Object(Start::Derived(ty).into(), Reliance::Value)
     }
 
     /// `(+parameter)`
-    pub fn parameter(parameter: super::ParameterId) -> Input {
-        Input::Object(super::Start::Parameter(parameter).into(), Reliance::Value)
+    pub fn parameter(parameter: ParameterId) -> Input {
+        Input::Object(Start::Parameter(parameter).into(), Reliance::Value)
     }
 }

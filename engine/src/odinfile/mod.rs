@@ -1,11 +1,16 @@
 //! The syntax of an Odinfile: its targets, and the files that hold further targets.
 
-use bstr::BString;
+mod parse;
+#[cfg(test)]
+mod tests;
 
-use crate::expr::{Expression, Variables};
-use crate::text::{Diagnostic, Source, Span};
+use bstr::{BString, ByteSlice, ByteVec};
 
-/// One definition. `Display` writes it back, with its final newline.
+use crate::expr::{Escaped, Expression};
+use crate::text::Span;
+pub use parse::parse;
+
+/// One definition.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Entry {
     Target(Target),
@@ -37,7 +42,46 @@ pub enum Definition {
     },
 }
 
-/// Parses an Odinfile, or any other file of targets. Entries come in the order written.
-pub fn parse(_source: &Source, _variables: &dyn Variables) -> Result<Vec<Entry>, Diagnostic> {
-    todo!()
+impl Entry {
+    /// Appends the definition as an Odinfile would hold it, with its final newline.
+    pub fn write_to(&self, text: &mut Vec<u8>) {
+        match self {
+            Entry::Target(target) => target.write_to(text),
+            Entry::Nested(file) => text.push_str(format!("== {file}\n")),
+        }
+    }
+}
+
+impl Target {
+    /// Appends the definition as an Odinfile would hold it, with its final newline.
+    pub fn write_to(&self, text: &mut Vec<u8>) {
+        let percent = if self.is_virtual { "%" } else { "" };
+        let mark = if self.is_command { " !" } else { "" };
+        text.push_str(format!("{percent}{}{mark} == ", Escaped(&self.name)));
+        match &self.definition {
+            Definition::Expression(value) => text.push_str(format!("{value}\n")),
+            Definition::Text {
+                contents,
+                executable,
+            } => write_text(contents, *executable, text),
+        }
+    }
+}
+
+fn write_text(contents: &[u8], executable: bool, text: &mut Vec<u8>) {
+    // A tag longer than any line that starts like it cannot end the text early.
+    let rivals = contents.lines().filter(|line| line.starts_with(b"END"));
+    let tag = "END".to_owned() + &"_".repeat(rivals.map(<[u8]>::len).max().unwrap_or(0));
+    let is_whole_lines = contents.is_empty() || contents.ends_with(b"\n");
+    let (escape, newline) = if is_whole_lines {
+        ("", "")
+    } else {
+        ("\\\\\n", "\n")
+    };
+    text.push_str(format!(
+        "{}<< {escape}{tag}\n",
+        if executable { "!" } else { "" }
+    ));
+    text.push_str(contents);
+    text.push_str(format!("{newline}{tag}\n"));
 }
