@@ -1,3 +1,25 @@
 //! The acd description language.
+//!
+//! A [`Description`] is parsed whole, and an [`Interpreter`] runs it in three phases:
+//! initialization, the scan of the arguments, and compilation. Whatever touches the world goes
+//! through a [`Host`], which may run a command as a cached step, print it, or give it another meaning.
 
+mod description;
+mod error;
+mod host;
+mod interpreter;
+mod limits;
+mod pattern;
+mod routes;
+mod rules;
 pub mod shipped;
+mod syntax;
+mod value;
+mod word;
+
+pub use description::{Description, Line};
+pub use error::Error;
+pub use host::{Command, Host};
+pub use interpreter::Interpreter;
+pub use syntax::Dialect;
+pub use word::Word;

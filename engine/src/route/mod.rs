@@ -6,6 +6,7 @@ mod relevance;
 mod search;
 #[cfg(test)]
 mod tests;
+mod weighted;
 
 use std::sync::Arc;
 
@@ -16,6 +17,7 @@ use crate::text::Diagnostic;
 pub use breadth_first::shortest_path;
 pub use parameter_set::ParameterSet;
 use search::{Footing, Search, Way};
+pub use weighted::{TooManyRoutes, Weight, WeightedRouter};
 
 /// How to carry out `object :type`. It is cheap to clone.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,0 +1,152 @@
+//! The compilation phase: each file follows its route, and waits for the others at a combine.
+
+use std::cmp::Reverse;
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+
+use super::{Interpreter, Phase};
+use crate::routes::{Route, Routes};
+use crate::rules::RuleId;
+use crate::value::{Access, INPUT, List, OUTPUT, STEM};
+use crate::{Error, Line, Word};
+
+/// Files on their way to the stop suffix: one, or those that a combine takes.
+struct Journey {
+    files: Vec<Word>,
+    stem: Word,
+    rules: Rc<[RuleId]>,
+    /// How many of the rules are behind.
+    done: usize,
+}
+
+/// The files that wait at each combine.
+type Waiting = IndexMap<RuleId, Journey>;
+
+impl Interpreter<'_> {
+    /// Scans the arguments and compiles the files, unless the description has asked for it already.
+    pub fn compile(&mut self) -> Result<(), Error> {
+        self.scan()?;
+        if self.phase == Phase::Compiled {
+            return Ok(());
+        }
+        self.phase = Phase::Compiling;
+        let files = self.files()?;
+        self.files.clear();
+        if !files.is_empty() {
+            self.compile_files(files)?;
+        }
+        self.phase = Phase::Compiled;
+        Ok(())
+    }
+
+    fn compile_files(&mut self, files: Vec<Word>) -> Result<(), Error> {
+        let mut routes = self.routes()?;
+        let mut waiting = Waiting::new();
+        for file in files {
+            let Route { stem, rules } = self.route(&mut routes, &file)?;
+            let journey = Journey {
+                files: vec![file],
+                stem,
+                rules,
+                done: 0,
+            };
+            self.travel(journey, &mut waiting)?;
+        }
+        while let Some(mut journey) = next_to_combine(&mut waiting) {
+            self.take_rule(&mut journey)?;
+            self.travel(journey, &mut waiting)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn routes(&self) -> Result<Routes, Error> {
+        let stop = self.stop.as_ref().ok_or_else(|| {
+            Error::fault("there are files to compile, but the description has set no `stop` suffix")
+        })?;
+        Ok(Routes::new(&self.rules, stop))
+    }
+
+    pub(crate) fn route(&self, routes: &mut Routes, file: &Word) -> Result<Route, Error> {
+        routes.route(&self.rules, file, self.treated.get(bstr::BStr::new(file)))
+    }
+
+    /// Transforms a file until it is at the stop suffix or at a combine.
+    fn travel(&mut self, mut journey: Journey, waiting: &mut Waiting) -> Result<(), Error> {
+        while let Some(&rule) = journey.rules.get(journey.done) {
+            if !self.rules[rule].is_combine {
+                self.take_rule(&mut journey)?;
+            } else if let Some(first) = waiting.get_mut(&rule) {
+                first.files.append(&mut journey.files);
+                break;
+            } else {
+                waiting.insert(rule, journey);
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn take_rule(&mut self, journey: &mut Journey) -> Result<(), Error> {
+        let rule = &self.rules[journey.rules[journey.done]];
+        let (guard, suffix) = (rule.line.clone(), rule.output.clone());
+        journey.done += 1;
+        let output = if journey.done == journey.rules.len() {
+            let target = [&journey.stem[..], &suffix].concat();
+            self.variables.names.word(&target)
+        } else {
+            self.intermediate(&suffix)?
+        };
+
+        self.usage.lines_run = 0;
+        let stem = List::of_words([journey.stem.clone()]);
+        let outer_stem = self.variables.bind(STEM, stem, Access::ReadOnly);
+        let result = self.run_rule(&guard, std::mem::take(&mut journey.files), output)?;
+        journey.files.push(result);
+        self.variables.exchange(STEM, outer_stem);
+        self.remove_released();
+        Ok(())
+    }
+
+    /// Puts `$*` through the transform from `input` to `output`.
+    pub(super) fn apply(&mut self, input: Word, output: Word) -> Result<(), Error> {
+        let Some(guard) = self.rules.posted_transform(&input, &output).cloned() else {
+            let message =
+                format!("there is no transform from \"{input}\" to \"{output}\" to apply");
+            return Err(Error::fault(message));
+        };
+        let file = self.variables.file(INPUT)?;
+        let output = self.intermediate(&output)?;
+        let result = self.run_rule(&guard, vec![file], output)?;
+        self.variables
+            .bind(INPUT, List::of_words([result]), Access::ReadOnly);
+        Ok(())
+    }
+
+    /// Runs the body of a transform or a combine, and gives the file that it leaves in `$>`.
+    fn run_rule(&mut self, guard: &Line, inputs: Vec<Word>, output: Word) -> Result<Word, Error> {
+        let variables = &mut self.variables;
+        let outer_input = variables.bind(INPUT, List::of_words(inputs), Access::ReadOnly);
+        let outer_output = variables.bind(OUTPUT, List::of_words([output]), Access::Local);
+        self.run_body(guard)?;
+        let result = self
+            .variables
+            .file(OUTPUT)
+            .map_err(|error| error.at(guard))?;
+        self.variables.exchange(INPUT, outer_input);
+        self.variables.exchange(OUTPUT, outer_output);
+        Ok(result)
+    }
+
+    fn intermediate(&mut self, suffix: &[u8]) -> Result<Word, Error> {
+        self.new_temporary(if suffix.contains(&b'/') { b"" } else { suffix })
+    }
+}
+
+/// A combine that feeds another has further to go than that one, so the furthest is safe to run.
+fn next_to_combine(waiting: &mut Waiting) -> Option<Journey> {
+    let ahead = |journey: &Journey| journey.rules.len() - journey.done;
+    let urgency = |(rule, journey): &(&RuleId, &Journey)| (ahead(journey), Reverse(**rule));
+    let (&rule, _) = waiting.iter().max_by_key(urgency)?;
+    waiting.swap_remove(&rule)
+}

@@ -1,0 +1,90 @@
+//! Matches the patterns of an `arg` rule against arguments.
+
+use bstr::ByteSlice;
+
+use crate::Word;
+use crate::syntax::{Token, elements};
+
+/// A variable of a pattern, and the bytes that it matched.
+pub(crate) type Binding<'a> = (&'a Word, &'a [u8]);
+
+/// Matches each pattern against one of the first `arguments`, and tells how many it took.
+pub(crate) fn match_arguments<'a>(
+    patterns: &'a [Token],
+    arguments: &'a [Word],
+    bindings: &mut Vec<Binding<'a>>,
+) -> Option<usize> {
+    let mut count = 0;
+    for pattern in elements(patterns) {
+        let argument = arguments.get(count)?;
+        match pattern {
+            [Token::Word(word)] if word == argument => {}
+            [Token::Subst(name)] if !argument.starts_with(b"-") => bindings.push((name, argument)),
+            [Token::StringStart, Token::Subst(_), ..] if argument.starts_with(b"-") => return None,
+            [Token::StringStart, pieces @ .., _] => match_string(pieces, argument, bindings)?,
+            _ => return None,
+        }
+        count += 1;
+    }
+    Some(count)
+}
+
+/// Gives each subst as few bytes as let the rest match.
+///
+/// There is no need to backtrack: what follows a run of letters is another subst, which takes up
+/// any slack, so the first place where the letters fit is as good as any later one.
+fn match_string<'a>(
+    mut pieces: &'a [Token],
+    mut text: &'a [u8],
+    bindings: &mut Vec<Binding<'a>>,
+) -> Option<()> {
+    while let Some(piece) = pieces.split_off_first() {
+        match piece {
+            Token::Word(letters) => text = text.strip_prefix(&**letters)?,
+            Token::Subst(name) => {
+                let after_one = text.get(1..)?;
+                let extra = match pieces {
+                    [] => after_one.len(),
+                    [Token::Word(last)] => after_one.len().checked_sub(last.len())?,
+                    [Token::Word(letters), ..] => after_one.find(letters)?,
+                    _ => 0,
+                };
+                bindings.push((name, text.split_off(..=extra)?));
+            }
+            _ => return None,
+        }
+    }
+    text.is_empty().then_some(())
+}
+
+/// The first bytes that a rule asks for, packed so that most rules are ruled out in one comparison.
+#[derive(Clone, Copy)]
+pub(crate) struct Lead {
+    bytes: u64,
+    mask: u64,
+}
+
+impl Lead {
+    pub fn of_patterns(patterns: &[Token]) -> Lead {
+        match patterns {
+            [Token::Word(word), ..] => Lead {
+                mask: u64::MAX,
+                ..Lead::of(word)
+            },
+            [Token::StringStart, Token::Word(letters), ..] => Lead::of(letters),
+            _ => Lead::of(b""),
+        }
+    }
+
+    pub fn of(text: &[u8]) -> Lead {
+        let first = text.iter().take(size_of::<u64>()).rev();
+        first.fold(Lead { bytes: 0, mask: 0 }, |lead, &byte| Lead {
+            bytes: lead.bytes << 8 | u64::from(byte),
+            mask: lead.mask << 8 | 0xff,
+        })
+    }
+
+    pub fn admits(self, argument: Lead) -> bool {
+        argument.bytes & self.mask == self.bytes
+    }
+}
