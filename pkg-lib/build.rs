@@ -22,8 +22,11 @@ fn main() -> io::Result<()> {
         let executable = fs::metadata(&path)?.permissions().mode() & 0o100 != 0;
         let source = fs::canonicalize(&path)?;
         let fields = format!("path: {path:?}, contents: include_bytes!({source:?})");
-        writeln!(table, "File {{ {fields}, executable: {executable} }},")
-            .map_err(io::Error::other)?;
+        writeln!(
+            table,
+            "EmbeddedFile {{ {fields}, executable: {executable} }},"
+        )
+        .map_err(io::Error::other)?;
     }
     table.push(']');
 

@@ -5,6 +5,7 @@ pub mod graph;
 pub mod limits;
 pub mod observe;
 pub mod odinfile;
+pub mod package;
 pub mod program;
 pub mod route;
 pub mod signals;

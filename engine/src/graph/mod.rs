@@ -132,6 +132,10 @@ impl Graph {
         self.fingerprint
     }
 
+    pub(crate) fn set_fingerprint(&mut self, fingerprint: [u8; 32]) {
+        self.fingerprint = Some(fingerprint);
+    }
+
     /// The tools that have exactly `ty` among their outputs, in order.
     pub fn tools_making(&self, ty: TypeId) -> &[ToolId] {
         &self[ty].makers

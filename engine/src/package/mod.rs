@@ -1,0 +1,43 @@
+//! Tool packages: finding them, reading their `.dg` files into a graph, and installing them in a cache.
+
+mod check;
+mod dg;
+mod embedded;
+mod install;
+mod library;
+mod load;
+mod manifest;
+#[cfg(test)]
+pub(crate) mod tests;
+mod texts;
+
+use std::ffi::{OsStr, OsString};
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use crate::graph::Graph;
+use crate::text::Diagnostic;
+pub use embedded::EmbeddedFile;
+pub use install::{Installation, Installed};
+use texts::Texts;
+
+/// Looks up an environment variable.
+pub type Environment<'a> = &'a dyn Fn(&OsStr) -> Option<OsString>;
+
+/// The graph of a few embedded packages, with their variables as the environment has them now.
+///
+/// This is the quick way, for a compiler call: it touches no file, so the packages have no
+/// directories and their EXEC tools cannot run, and it leaves out the checks that installing makes.
+pub fn transient_graph(
+    library: &'static [EmbeddedFile],
+    packages: &[&str],
+) -> Result<Graph, Diagnostic> {
+    let mut texts = Texts::default();
+    for name in packages {
+        texts.add_package(name.as_bytes(), name.into(), &mut |path| {
+            embedded::read(library, path)
+        })?;
+    }
+    let mut setting =
+        |name: &[u8]| std::env::var_os(OsStr::from_bytes(name)).map(OsString::into_vec);
+    Ok(load::load(&texts, b"", &mut setting)?.0)
+}

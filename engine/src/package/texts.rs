@@ -1,0 +1,122 @@
+//! The `.dg` text of some packages, with every INCLUDE replaced by the file that it names.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use bstr::{BString, ByteSlice};
+
+use super::dg;
+use super::library::{as_path, graph_file};
+use crate::expr::Name;
+use crate::expr::lexer::Statement;
+use crate::limits;
+use crate::text::{Diagnostic, Source};
+
+/// Gives the text of a `.dg` file.
+pub(super) type Reader<'a> = dyn FnMut(&Path) -> Result<Source, Diagnostic> + 'a;
+
+#[derive(Default)]
+pub(super) struct Texts {
+    pub packages: Vec<PackageText>,
+    sources: Vec<Source>,
+    size: usize,
+}
+
+pub(super) struct PackageText {
+    pub name: BString,
+    pub directory: PathBuf,
+    /// The stretches of text between INCLUDEs, in order, each with the index of its source.
+    stretches: Vec<(usize, Range<usize>)>,
+}
+
+impl Texts {
+    pub fn add_package(
+        &mut self,
+        name: &[u8],
+        directory: PathBuf,
+        read: &mut Reader<'_>,
+    ) -> Result<(), Diagnostic> {
+        let mut stretches = Vec::new();
+        self.add_file(&graph_file(name, &directory), 0, read, &mut stretches)?;
+        self.packages.push(PackageText {
+            name: name.into(),
+            directory,
+            stretches,
+        });
+        Ok(())
+    }
+
+    fn add_file(
+        &mut self,
+        path: &Path,
+        depth: usize,
+        read: &mut Reader<'_>,
+        stretches: &mut Vec<(usize, Range<usize>)>,
+    ) -> Result<(), Diagnostic> {
+        if depth > limits::INCLUDE_DEPTH {
+            let most = limits::INCLUDE_DEPTH;
+            return Err(Diagnostic::new(format!(
+                "this file includes itself, or INCLUDEs nest more than {most} deep"
+            )));
+        }
+        let source = read(path)?;
+        self.size += source.text().len();
+        if self.sources.len() > limits::INCLUDES || self.size > limits::FILE_SIZE {
+            let (files, megabytes) = (limits::INCLUDES, limits::FILE_SIZE >> 20);
+            return Err(Diagnostic::new(format!(
+                "the packages pass the limit of {files} files or {megabytes} MB"
+            )));
+        }
+        let (index, end, includes) = (self.sources.len(), source.text().len(), includes(&source)?);
+        self.sources.push(source);
+
+        let mut start = 0;
+        for (file, entry) in includes {
+            stretches.push((index, start..entry.start));
+            self.add_file(
+                &path.with_file_name(as_path(&file.text)),
+                depth + 1,
+                read,
+                stretches,
+            )
+            .map_err(|error| error.at(&self.sources[index], file.span))?;
+            start = entry.end;
+        }
+        stretches.push((index, start..end));
+        Ok(())
+    }
+
+    /// The entries of one package, as tokens.
+    pub fn statements(&self, package: &PackageText) -> Result<Vec<Statement<'_>>, Diagnostic> {
+        let stretches = package.stretches.iter();
+        stretches
+            .flat_map(|(source, range)| dg::statements(&self.sources[*source], range.clone()))
+            .collect()
+    }
+
+    /// Feeds `hasher` with everything here.
+    pub fn hash(&self, hasher: &mut blake3::Hasher) {
+        for source in &self.sources {
+            let path = source
+                .path()
+                .map(|path| path.as_os_str().as_encoded_bytes());
+            hasher
+                .update(path.unwrap_or_default())
+                .update(b"\0")
+                .update(source.text())
+                .update(b"\0");
+        }
+    }
+}
+
+/// The name in each INCLUDE entry, and where the entry stands.
+fn includes(source: &Source) -> Result<Vec<(Name, Range<usize>)>, Diagnostic> {
+    let mut includes = Vec::new();
+    if source.text().contains_str("INCLUDE") {
+        for statement in dg::statements(source, 0..source.text().len()) {
+            let statement = statement?;
+            includes.extend(dg::include(&statement)?.map(|file| (file, statement.span().range())));
+        }
+    }
+    Ok(includes)
+}
