@@ -11,3 +11,5 @@ pub mod route;
 pub mod signals;
 pub mod step;
 pub mod text;
+pub mod journal;
+pub mod store;

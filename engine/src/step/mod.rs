@@ -1,15 +1,42 @@
 //! Steps: one run of one tool, replayed from the cache when its recorded trace still holds.
 //!
 //! This layer knows nothing of objects or derivations, and nothing of any compiler.
+//!
+//! A step's `key` holds what is known before it runs, and names a `manifest` of candidate
+//! `trace`s. The `runner` looks for one that passes its `check` and does a `replay`; failing that
+//! it runs the tool and makes a `record`.
 
+mod cause;
+mod check;
+mod declared;
+mod environment;
+mod key;
+mod loader;
+mod manifest;
+mod outcome;
+mod places;
+mod process;
+mod record;
+mod replay;
+mod rule;
+mod runner;
+mod search;
 mod toolchain;
+mod trace;
+mod transcript;
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use crate::observe::Stream;
+pub use cause::Cause;
+pub use environment::OBSERVED_VARIABLE;
+pub use manifest::{Verified, verify};
+pub use outcome::{Outcome, Output, Refusal, Source};
+pub use runner::Runner;
 pub use toolchain::Toolchain;
+pub use transcript::Transcript;
 
 /// A command, and what is known about it before it runs.
 #[derive(Clone, Debug)]
@@ -40,6 +67,44 @@ pub struct Step {
     pub redo: bool,
 }
 
+impl Step {
+    /// An observed step of an unknown program, which talks to our own streams.
+    pub fn new(program: PathBuf, arguments: Vec<OsString>, directory: PathBuf) -> Self {
+        Self {
+            kind: Kind::Other,
+            program,
+            call_name: None,
+            arguments,
+            spelling: None,
+            directory,
+            variables: Vec::new(),
+            inputs: Vec::new(),
+            places: Vec::new(),
+            stdin: Stdin::default(),
+            stdout: None,
+            console: Console::default(),
+            watch: Watch::Observed(Observed::default()),
+            redo: false,
+        }
+    }
+
+    /// The arguments that the program is given.
+    pub fn words(&self) -> &[OsString] {
+        self.spelling.as_deref().unwrap_or(&self.arguments)
+    }
+
+    fn observed(&self) -> Option<&Observed> {
+        match &self.watch {
+            Watch::Observed(observed) => Some(observed),
+            _ => None,
+        }
+    }
+
+    fn toolchain(&self) -> Option<&Toolchain> {
+        self.observed()?.toolchain.as_deref()
+    }
+}
+
 /// What the statistics count a step as.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
@@ -58,6 +123,9 @@ pub enum Kind {
 pub enum Place {
     /// One file: the destination of a compile, or an intermediate.
     File(PathBuf),
+    /// A file whose name we chose and nobody relies on. A step with no spelling, whose files are
+    /// all of this kind, takes a result that is tied to any other name.
+    Scratch(PathBuf),
     /// A directory with all below it: a scratch directory, or a checkout hidden by a prefix map.
     Tree(PathBuf),
 }
@@ -88,13 +156,14 @@ pub enum Console {
 pub enum Watch {
     /// By watching it. A package may vouch for the programs that it expects to run.
     Observed(Observed),
-    /// From [`Step::inputs`] alone. The directory is empty and the step's own, and its name is not
-    /// part of the key. Of the entries left there, `outputs` are the results. Failures are not kept.
+    /// From [`Step::inputs`] alone, which may be directories. Neither the directory's name nor the
+    /// inherited environment is part of the key. Failures are not kept. Results move to other
+    /// places only through a shared cache.
     Declared {
+        /// Files or directories, absolute or from the step's directory. Any may stay absent.
         outputs: Vec<OsString>,
-        /// A digest of further ingredients that the caller has gathered, such as inputs whose
-        /// contents it has hashed already.
-        extra: [u8; 24],
+        /// A digest of further ingredients that the caller has gathered.
+        extra: crate::store::Digest,
     },
     /// It does not: the step always runs, and is counted with this reason.
     Never(String),

@@ -1,12 +1,15 @@
 //! What a package knows about a family of compilers.
 
 use std::ffi::OsString;
+use std::os::unix::ffi::OsStrExt;
+
+use bstr::ByteSlice;
 
 /// Facts that let a step be shared more widely than an unknown program's.
 ///
 /// They apply only to a run in which every program is a native one that `drivers` or `helpers`
 /// names. A pattern is a name in which `*` stands for any bytes.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize)]
 pub struct Toolchain {
     /// Patterns for the file name of the step's own program, links resolved.
     pub drivers: Vec<OsString>,
@@ -36,4 +39,44 @@ pub struct Toolchain {
     pub draft_suffix: Option<OsString>,
     /// The statuses of failures that the inputs alone explain.
     pub failure_statuses: Vec<OsString>,
+    /// The ways in which they wrap make rules, each as `width,indent,column`: a name that would end
+    /// past `width` goes on a new line, after `indent` blanks that count as `column` columns.
+    pub rule_layouts: Vec<OsString>,
+}
+
+/// Whether any of the patterns matches all of `text`.
+pub(super) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
+    patterns.iter().any(|pattern| matches(pattern.as_bytes(), text))
+}
+
+pub(super) fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    let Some((start, pattern)) = pattern.split_once_str("*") else {
+        return pattern == text;
+    };
+    let (middle, end) = pattern.rsplit_once_str("*").unwrap_or((b"", pattern));
+    let inside = text.strip_prefix(start).and_then(|rest| rest.strip_suffix(end));
+    let mut parts = middle.split_str("*");
+    inside
+        .and_then(|inside| parts.try_fold(inside, |rest, part| Some(&rest[rest.find(part)? + part.len()..])))
+        .is_some()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::matches;
+
+    #[test]
+    fn a_star_stands_for_any_bytes() {
+        for (pattern, text, expected) in [
+            ("as", "as", true),
+            ("as", "gas", false),
+            ("*-as", "arm-none-eabi-as", true),
+            ("LC_*", "LC_", true),
+            ("*gcc-*", "x86_64-linux-gnu-gcc-12", true),
+            ("a*a", "a", false),
+            ("*b*a*", "ab", false),
+        ] {
+            assert_eq!(matches(pattern.as_bytes(), text.as_bytes()), expected, "{pattern} {text}");
+        }
+    }
 }

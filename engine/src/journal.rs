@@ -1,0 +1,213 @@
+//! The record of what steps did, behind `odin --stats`, `--why` and `--report`.
+//!
+//! Each step appends one sealed frame to `journal`, in one write and with no lock. When that file
+//! is full it becomes `journal.old`, whose predecessor is folded into `totals`.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Seek, Write};
+use std::path::Path;
+use std::time::{Duration, SystemTime};
+
+use bstr::BString;
+use serde::{Deserialize, Serialize};
+
+use crate::step::{Cause, Kind, Source};
+use crate::store::{Cache, sealed};
+
+/// The variable that names a session file, which gets every step's record in full.
+pub const SESSION_VARIABLE: &str = "ODINSESSION";
+
+const CURRENT: &str = "journal";
+const OLD: &str = "journal.old";
+const TOTALS: &str = "totals";
+
+/// One step. Paths are absolute.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub kind: Kind,
+    pub source: Source,
+    /// Why it ran, if it was a miss.
+    pub causes: Vec<Cause>,
+    /// Why it took a slower way than it might have: its call was not split, or it ran locally.
+    pub remarks: Vec<String>,
+    pub succeeded: bool,
+    pub start: SystemTime,
+    pub duration: Duration,
+    /// How long the tool takes, whether or not it ran this time.
+    pub cost: Duration,
+    pub directory: BString,
+    pub program: BString,
+    /// The inputs known beforehand: a compile's source. The journal keeps only the first few.
+    pub inputs: Vec<BString>,
+    pub outputs: Vec<BString>,
+    /// The caller's own words. Only a session file has them.
+    pub arguments: Vec<BString>,
+    /// Every file read. Only a session file has them.
+    pub read: Vec<BString>,
+}
+
+impl Record {
+    /// A call that a front end gave to the real program without making a step of it.
+    pub fn passed_through(kind: Kind, program: &Path, reason: &str) -> Self {
+        let bytes = |path: &Path| BString::from(path.as_os_str().as_encoded_bytes());
+        Self {
+            kind,
+            source: Source::Uncacheable(crate::step::Refusal::Stated(reason.to_owned())),
+            causes: Vec::new(),
+            remarks: Vec::new(),
+            succeeded: true,
+            start: SystemTime::now(),
+            duration: Duration::ZERO,
+            cost: Duration::ZERO,
+            directory: bytes(&std::env::current_dir().unwrap_or_default()),
+            program: bytes(program),
+            inputs: Vec::new(),
+            outputs: Vec::new(),
+            arguments: Vec::new(),
+            read: Vec::new(),
+        }
+    }
+
+    pub fn saved(&self) -> Duration {
+        match self.source {
+            Source::Hit | Source::RemoteHit => self.cost.saturating_sub(self.duration),
+            _ => Duration::ZERO,
+        }
+    }
+}
+
+/// Remote hits count as hits too, and remote runs as misses.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Counts {
+    pub hits: u64,
+    pub misses: u64,
+    pub uncacheable: u64,
+    pub remote_hits: u64,
+    pub remote_runs: u64,
+    pub saved: Duration,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Totals {
+    pub all: Counts,
+    pub kinds: BTreeMap<Kind, Counts>,
+    /// Misses, by their first cause.
+    pub miss_reasons: BTreeMap<String, u64>,
+    pub uncacheable_reasons: BTreeMap<String, u64>,
+    pub remarks: BTreeMap<String, u64>,
+}
+
+impl Counts {
+    fn add(&mut self, record: &Record) {
+        match record.source {
+            Source::Hit | Source::RemoteHit => self.hits += 1,
+            Source::Miss | Source::RemoteRun => self.misses += 1,
+            Source::Uncacheable(_) => self.uncacheable += 1,
+        }
+        self.remote_hits += u64::from(record.source == Source::RemoteHit);
+        self.remote_runs += u64::from(record.source == Source::RemoteRun);
+        self.saved += record.saved();
+    }
+}
+
+impl Totals {
+    pub fn add(&mut self, record: &Record) {
+        let count = |reasons: &mut BTreeMap<String, u64>, reason: &str| {
+            *reasons.entry(reason.to_owned()).or_default() += 1;
+        };
+        self.all.add(record);
+        self.kinds.entry(record.kind).or_default().add(record);
+        match (&record.source, record.causes.first()) {
+            (Source::Uncacheable(refusal), _) => count(&mut self.uncacheable_reasons, refusal.summary()),
+            (Source::Miss | Source::RemoteRun, Some(cause)) => count(&mut self.miss_reasons, cause.summary()),
+            _ => {}
+        }
+        record.remarks.iter().for_each(|remark| count(&mut self.remarks, remark));
+    }
+}
+
+/// Notes a step. A journal that cannot be written costs statistics, never the build.
+pub fn append(cache: &Cache, mut record: Record) {
+    if let Some(session) = std::env::var_os(SESSION_VARIABLE) {
+        let file = File::options().append(true).open(session);
+        let _ = file.and_then(|mut file| file.write_all(&sealed::seal(&record)));
+    }
+    record.arguments.clear();
+    record.read.clear();
+    record.inputs.truncate(4);
+    let _ = append_to_journal(cache, &record);
+}
+
+fn append_to_journal(cache: &Cache, record: &Record) -> io::Result<()> {
+    let path = cache.path(CURRENT)?;
+    let open = || File::options().append(true).create(true).open(&path);
+    let mut file = cache.making(&cache.path("")?, open)?;
+    file.write_all(&sealed::seal(record))?;
+    let capacity = (cache.max_size() / 32).clamp(32 << 10, 4 << 20);
+    // The second look at the size is for a rival that has just turned the file over.
+    if file.stream_position()? > capacity && file.try_lock().is_ok() && path.metadata()?.len() > capacity {
+        let totals = fold(cache, &[OLD]);
+        cache.write(&cache.path(TOTALS)?, &sealed::seal(&totals))?;
+        fs::rename(&path, cache.path(OLD)?)?;
+    }
+    Ok(())
+}
+
+/// The counts since the cache was made or they were last zeroed.
+pub fn totals(cache: &Cache) -> Totals {
+    fold(cache, &[OLD, CURRENT])
+}
+
+/// The latest steps, oldest first.
+pub fn records(cache: &Cache) -> Vec<Record> {
+    [OLD, CURRENT].iter().flat_map(|name| records_in(&contents(cache, name))).collect()
+}
+
+/// The steps in a session file, in the order in which they ended.
+pub fn session_records(path: &Path) -> io::Result<Vec<Record>> {
+    Ok(records_in(&fs::read(path)?))
+}
+
+/// Forgets all steps and counts.
+pub fn zero(cache: &Cache) -> io::Result<()> {
+    [CURRENT, OLD, TOTALS].iter().try_for_each(|name| match fs::remove_file(cache.path(name)?) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result,
+    })
+}
+
+fn fold(cache: &Cache, journals: &[&str]) -> Totals {
+    let mut totals: Totals = sealed::open(&contents(cache, TOTALS)).unwrap_or_default();
+    for name in journals {
+        sealed::open_all(&contents(cache, name)).for_each(|record| totals.add(&record));
+    }
+    totals
+}
+
+fn records_in(bytes: &[u8]) -> Vec<Record> {
+    sealed::open_all(bytes).collect()
+}
+
+fn contents(cache: &Cache, name: &str) -> Vec<u8> {
+    cache.path(name).and_then(fs::read).unwrap_or_default()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counts_survive_the_turning_over_of_the_journal() {
+        let folder = tempfile::tempdir().unwrap();
+        let cache = Cache::open(Some(folder.path().into()), 0);
+        for _ in 0..2000 {
+            append(&cache, Record::passed_through(Kind::Link, Path::new("/bin/ld"), "a reason"));
+        }
+        assert!(records(&cache).len() < 2000);
+        assert_eq!(totals(&cache).kinds[&Kind::Link].uncacheable, 2000);
+        assert_eq!(totals(&cache).uncacheable_reasons["a reason"], 2000);
+        zero(&cache).unwrap();
+        assert_eq!(totals(&cache).all, Counts::default());
+    }
+}

@@ -1,0 +1,184 @@
+//! Decides whether a trace still holds, with as few system calls as can be.
+
+use std::ffi::CStr;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use bstr::BString;
+use rustix::fs::{FileType, Stat};
+use rustix::io::Errno;
+
+use super::places::{Anchor, Anchors};
+use super::trace::{Expect, Fact, Facts, Tie, Trace, Within, as_bytes, as_path};
+use super::{Cause, Place, Step, environment, loader};
+use crate::store::{Digest, Digests, Hasher, Stamp};
+
+/// Reading a file costs about as much as hashing this many more bytes.
+const COST_OF_OPENING: u64 = 16 << 10;
+
+/// A trace that holds.
+pub(super) struct Holds {
+    /// The work, in bytes hashed, that the stamps now in the trace would spare next time.
+    pub restamped: u64,
+}
+
+/// Checks every condition of a trace, and renews its stamps. The error is the first that fails.
+pub(super) fn check(trace: &mut Trace, step: &Step, anchors: &Anchors, digests: &mut Digests<'_>) -> Result<Holds, Cause> {
+    let (on_files, others): (Vec<_>, Vec<_>) =
+        trace.ties.iter().partition(|tie| matches!(tie, Tie::Time { .. } | Tie::Twins { .. }));
+    others.into_iter().try_for_each(|tie| check_tie(tie, &[], step, anchors))?;
+    let holds = check_facts(&mut trace.facts, anchors, digests)?;
+    if !on_files.is_empty() {
+        let paths = trace.facts.paths(anchors);
+        on_files.into_iter().try_for_each(|tie| check_tie(tie, &paths, step, anchors))?;
+    }
+    Ok(holds)
+}
+
+fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Result<(), Cause> {
+    let require = |holds: bool, cause: Cause| if holds { Ok(()) } else { Err(cause) };
+    let setting = |holds: bool, what: &str| require(holds, Cause::SettingChanged(what.to_owned()));
+    let stat = |fact: u32| {
+        let path = paths.get(fact as usize).ok_or(Cause::ResultLost)?;
+        let cause = Cause::TimeChanged(as_bytes(path).into());
+        Ok((rustix::fs::lstat(path).map_err(|_| cause.clone())?, cause))
+    };
+    match *tie {
+        Tie::Spelling(digest) => require(takes_any_spelling(step) || digest == anchors.spelling_digest(step), Cause::ArgumentsRearranged),
+        Tie::Tree(number, digest) => require(digest == anchors.tree_digest(number), Cause::OtherDirectory),
+        Tie::Terminal { stdout, stderr, digest } => setting(digest == environment::terminal_digest(step, stdout, stderr), "the terminal"),
+        Tie::Umask(mask) => setting(mask == environment::umask(), "the umask"),
+        Tie::Limits(digest) => setting(digest == environment::limits_digest(), "a resource limit"),
+        Tie::Search { ref name, ref found } => {
+            let now = first_on_path(step, name);
+            require(now == *found, Cause::ProgramChanged(now.unwrap_or_else(|| name.clone())))
+        }
+        Tie::Time { fact, digest } => stat(fact).and_then(|(stat, cause)| require(time_digest(&stat) == digest, cause)),
+        Tie::Twins { facts: [first, second], same_time, same_inode } => {
+            let ((first, _), (second, cause)) = (stat(first)?, stat(second)?);
+            require(likeness(&first, &second) == (same_time, same_inode), cause)
+        }
+    }
+}
+
+fn takes_any_spelling(step: &Step) -> bool {
+    let has = |wanted: fn(&Place) -> bool| step.places.iter().any(wanted);
+    step.spelling.is_none() && has(|place| matches!(place, Place::Scratch(_))) && !has(|place| matches!(place, Place::File(_)))
+}
+
+/// The first entry of this name in the folders of `PATH`.
+pub(super) fn first_on_path(step: &Step, name: &[u8]) -> Option<BString> {
+    let mut candidates = environment::search_path(step).into_iter().map(|folder| folder.join(as_path(name)));
+    let found = candidates.find(|path| step.directory.join(path).exists())?;
+    Some(found.into_os_string().into_vec().into())
+}
+
+pub(super) fn time_digest(stat: &Stat) -> Digest {
+    Digest::of(format!("{} {} {}", stat.st_size, stat.st_mtime, stat.st_mtime_nsec).as_bytes())
+}
+
+/// Whether two files share their time, in the whole seconds that tools compare, and their inode.
+pub(super) fn likeness(first: &Stat, second: &Stat) -> (bool, bool) {
+    (first.st_mtime == second.st_mtime, (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino))
+}
+
+pub(super) fn listing_digest(folder: &Path) -> io::Result<Digest> {
+    let mut names = fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+    names.sort_unstable();
+    Ok(Hasher::new().fields(names.iter().map(as_bytes)).finish())
+}
+
+pub(super) fn is_executable(stat: &Stat) -> bool {
+    stat.st_mode & 0o111 != 0
+}
+
+pub(super) fn is_null_device(stat: &Stat) -> bool {
+    FileType::from_raw_mode(stat.st_mode).is_char_device() && stat.st_rdev == rustix::fs::makedev(1, 3)
+}
+
+/// What has been learned of one fact, for those within it.
+struct Checked {
+    /// Where its path is in the buffer of paths.
+    path: std::ops::Range<usize>,
+    /// Its stamp is as recorded: if it is a folder, no entry has come, gone or been replaced.
+    unchanged: bool,
+}
+
+pub(super) fn check_facts(facts: &mut Facts, anchors: &Anchors, digests: &mut Digests<'_>) -> Result<Holds, Cause> {
+    let mut holds = Holds { restamped: 0 };
+    let mut paths: Vec<u8> = Vec::with_capacity(8 << 10);
+    let mut checked: Vec<Checked> = Vec::with_capacity(facts.0.len());
+    for fact in &mut facts.0 {
+        let start = paths.len();
+        match fact.within {
+            Within::Anchor(anchor) => paths.extend_from_slice(as_bytes(anchors.path(anchor).ok_or(Cause::ResultLost)?)),
+            Within::Folder(index) => {
+                let folder = checked.get(index as usize).ok_or(Cause::ResultLost)?;
+                if folder.unchanged && matches!(fact.expect, Expect::Absent | Expect::Link(_)) {
+                    checked.push(Checked { path: 0..0, unchanged: false });
+                    continue;
+                }
+                paths.extend_from_within(folder.path.clone());
+            }
+        }
+        if !fact.name.is_empty() && paths[start..] != *b"/" {
+            paths.push(b'/');
+        }
+        paths.extend_from_slice(&fact.name);
+        let path = start..paths.len();
+        paths.push(0);
+        let c_path = CStr::from_bytes_with_nul(&paths[start..]).map_err(|_| Cause::ResultLost)?;
+        let unchanged = check_fact(fact, c_path, digests, &mut holds)?;
+        checked.push(Checked { path, unchanged });
+    }
+    Ok(holds)
+}
+
+/// Checks one fact, and says whether its stamp was enough.
+fn check_fact(fact: &mut Fact, c_path: &CStr, digests: &mut Digests<'_>, holds: &mut Holds) -> Result<bool, Cause> {
+    let name = || BString::from(c_path.to_bytes());
+    let found = match fact.within {
+        Within::Anchor(Anchor::Root | Anchor::Tree(_)) => rustix::fs::stat(c_path),
+        _ => rustix::fs::lstat(c_path),
+    };
+    let stat = match (found, &fact.expect) {
+        (Err(Errno::NOENT), Expect::Absent) => return Ok(false),
+        (Ok(_), Expect::Absent) => return Err(Cause::PathAppeared(name())),
+        (Err(_), _) => return Err(Cause::PathVanished(name())),
+        (Ok(stat), _) => stat,
+    };
+    if fact.stamp.is_some_and(|stamp| stamp == Stamp::of(&stat)) {
+        return Ok(true);
+    }
+    let stamp = Stamp::settled(&stat);
+    if !describes(&fact.expect, as_path(c_path.to_bytes()), &stat, digests) {
+        return Err(match fact.expect {
+            Expect::Contents { executable: true, .. } => Cause::ProgramChanged(name()),
+            _ => Cause::FileChanged(name()),
+        });
+    }
+    if stamp.is_some() && matches!(fact.expect, Expect::Contents { .. } | Expect::Libraries { .. }) {
+        holds.restamped += COST_OF_OPENING + stat.st_size as u64;
+    }
+    fact.stamp = stamp;
+    Ok(false)
+}
+
+fn describes(expect: &Expect, path: &Path, stat: &Stat, digests: &mut Digests<'_>) -> bool {
+    let gives = |found: io::Result<Digest>, wanted: &Digest| found.is_ok_and(|found| found == *wanted);
+    match (expect, FileType::from_raw_mode(stat.st_mode)) {
+        (Expect::Folder, FileType::Directory) => true,
+        (Expect::Listing(digest), FileType::Directory) => gives(listing_digest(path), digest),
+        (Expect::Link(target), FileType::Symlink) => fs::read_link(path).is_ok_and(|text| as_bytes(&text) == *target),
+        (Expect::File { executable }, FileType::RegularFile) => *executable == is_executable(stat),
+        (Expect::Contents { digest, executable }, FileType::RegularFile) => {
+            *executable == is_executable(stat) && gives(digests.of(path, stat), digest)
+        }
+        (Expect::Libraries { names, digest }, FileType::RegularFile) => gives(loader::library_digest(path, names), digest),
+        (_, FileType::Directory | FileType::Symlink | FileType::RegularFile) => false,
+        (Expect::NullDevice, _) => is_null_device(stat),
+        (Expect::Special, _) => !is_null_device(stat),
+        _ => false,
+    }
+}

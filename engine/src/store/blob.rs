@@ -1,0 +1,128 @@
+//! Stored contents: one zstd frame, in a file named by the digest of what it holds.
+
+use std::io::{self, Read, Write};
+
+use bstr::BString;
+use serde::{Deserialize, Serialize};
+
+use super::{Cache, Digest, Shelf};
+
+/// Contents up to this size stay inside their trace, which saves a file and a disk block.
+const INLINE_SIZE: u64 = 2048;
+/// Contents up to this size are packed in one piece, which is quicker than streaming them.
+const WHOLE_SIZE: u64 = 1 << 20;
+const LEVEL: i32 = 1;
+
+/// Some contents, or the name to fetch them by.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Blob {
+    Inline(BString),
+    Stored { digest: Digest, size: u64 },
+}
+
+impl Blob {
+    pub fn digest(&self) -> Digest {
+        match self {
+            Blob::Inline(bytes) => Digest::of(bytes),
+            Blob::Stored { digest, .. } => *digest,
+        }
+    }
+}
+
+impl Cache {
+    /// Stores all that `source` holds. A copy already there is replaced: it may be damaged.
+    pub(crate) fn put(&self, mut source: impl Read) -> io::Result<Blob> {
+        let mut head = Vec::with_capacity(64 << 10);
+        let size = source.by_ref().take(WHOLE_SIZE + 1).read_to_end(&mut head)? as u64;
+        if size <= INLINE_SIZE {
+            return Ok(Blob::Inline(head.into()));
+        }
+        let mut draft = self.draft()?;
+        let (digest, size) = if size <= WHOLE_SIZE {
+            draft.write_all(&zstd::bulk::compress(&head, LEVEL)?)?;
+            (Digest::of(&head), size)
+        } else {
+            let mut packer = zstd::Encoder::new(&mut draft, LEVEL)?;
+            let summary = copy_and_hash(head.chain(source), &mut packer)?;
+            packer.finish()?;
+            summary
+        };
+        self.publish(draft, &self.entry(Shelf::Blob, digest)?)?;
+        Ok(Blob::Stored { digest, size })
+    }
+
+    /// Writes a blob to `target`. After an error, what was written must not be used.
+    pub(crate) fn get(&self, blob: &Blob, target: &mut impl Write) -> io::Result<()> {
+        let (digest, size) = match *blob {
+            Blob::Inline(ref bytes) => return target.write_all(bytes),
+            Blob::Stored { digest, size } => (digest, size),
+        };
+        let found = if size <= WHOLE_SIZE {
+            let bytes = zstd::bulk::decompress(&self.read(Shelf::Blob, digest)?, size as usize)?;
+            target.write_all(&bytes)?;
+            Digest::of(&bytes)
+        } else {
+            let unpacker = zstd::Decoder::new(self.use_entry(Shelf::Blob, digest)?)?;
+            copy_and_hash(unpacker.take(size), target)?.0
+        };
+        if found != digest {
+            return Err(io::Error::new(io::ErrorKind::InvalidData, "stored contents are damaged"));
+        }
+        Ok(())
+    }
+
+    /// Whether the stored contents of this name are whole. It does not count as a use.
+    pub(crate) fn is_sound(&self, digest: Digest) -> bool {
+        self.entry(Shelf::Blob, digest)
+            .and_then(std::fs::File::open)
+            .and_then(zstd::Decoder::new)
+            .and_then(|unpacker| copy_and_hash(unpacker, &mut io::sink()))
+            .is_ok_and(|(found, _)| found == digest)
+    }
+}
+
+fn copy_and_hash(mut source: impl Read, target: &mut impl Write) -> io::Result<(Digest, u64)> {
+    let mut hasher = blake3::Hasher::new();
+    let mut buffer = vec![0; 128 << 10];
+    loop {
+        match source.read(&mut buffer)? {
+            0 => return Ok((hasher.finalize().into(), hasher.count())),
+            count => {
+                hasher.update(&buffer[..count]);
+                target.write_all(&buffer[..count])?;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn noise(size: u64) -> Vec<u8> {
+        let mut bytes = vec![0; size as usize];
+        blake3::Hasher::new().finalize_xof().fill(&mut bytes);
+        bytes
+    }
+
+    #[test]
+    fn contents_of_every_size_come_back_and_damage_is_noticed() {
+        let folder = tempfile::tempdir().unwrap();
+        let cache = Cache::open(Some(folder.path().join("cache")), u64::MAX);
+        for size in [0, INLINE_SIZE, INLINE_SIZE + 1, WHOLE_SIZE, WHOLE_SIZE + 1] {
+            let bytes = noise(size);
+            let blob = cache.put(&bytes[..]).unwrap();
+            let mut back = Vec::new();
+            cache.get(&blob, &mut back).unwrap();
+            assert!(back == bytes && blob.digest() == Digest::of(&bytes), "size {size}");
+
+            if size > INLINE_SIZE {
+                let path = cache.entry(Shelf::Blob, blob.digest()).unwrap();
+                let mut packed = std::fs::read(&path).unwrap();
+                packed[1000] ^= 1;
+                std::fs::write(&path, packed).unwrap();
+                assert!(cache.get(&blob, &mut io::sink()).is_err() && !cache.is_sound(blob.digest()));
+            }
+        }
+    }
+}

@@ -1,0 +1,94 @@
+//! The digests of users' files, and the shortcuts that spare reading them twice.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use foldhash::HashMap;
+use rustix::fs::{FileType, Mode, OFlags, Stat};
+
+use super::{Cache, Digest, Shelf, Stamp};
+
+/// From this size on, a note in the cache costs less than reading the file.
+const NOTED_SIZE: u64 = 128 << 10;
+const CHUNK: usize = 64 << 10;
+
+/// Opens a regular file. Anything else is an error, and a pipe does not block.
+pub(crate) fn open_regular(path: &Path) -> io::Result<(File, Stat)> {
+    let flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
+    let file = rustix::fs::open(path, flags, Mode::empty())?;
+    let stat = rustix::fs::fstat(&file)?;
+    if !FileType::from_raw_mode(stat.st_mode).is_file() {
+        return Err(io::Error::other("not a regular file"));
+    }
+    Ok((file.into(), stat))
+}
+
+impl Cache {
+    /// The digest of a regular file's contents.
+    pub fn digest_file(&self, path: &Path) -> io::Result<Digest> {
+        Digests::new(self).of(path, &rustix::fs::stat(path)?)
+    }
+}
+
+/// The digests met while working on one step.
+pub(crate) struct Digests<'a> {
+    cache: &'a Cache,
+    known: HashMap<Stamp, Digest>,
+    buffer: Vec<u8>,
+}
+
+impl<'a> Digests<'a> {
+    pub fn new(cache: &'a Cache) -> Self {
+        Self { cache, known: HashMap::default(), buffer: Vec::new() }
+    }
+
+    /// The digest of the file that `stat` describes. It is an error if `path` is no longer that.
+    pub fn of(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
+        let stamp = Stamp::of(stat);
+        if let Some(&digest) = self.known.get(&stamp) {
+            return Ok(digest);
+        }
+        let digest = self.afresh(path, stat)?;
+        self.known.insert(stamp, digest);
+        Ok(digest)
+    }
+
+    /// The same, trusting only stamps that have settled.
+    pub fn afresh(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
+        let note = Stamp::settled(stat)
+            .filter(|_| stat.st_size as u64 >= NOTED_SIZE)
+            .map(|stamp| Digest::of(stamp.to_string().as_bytes()));
+        if let Some(digest) = note.and_then(|name| self.cache.note(Shelf::Sum, name)) {
+            return Ok(digest);
+        }
+        let digest = self.read(path, stat)?;
+        if let Some(name) = note {
+            // Without the note, the next step reads the file too.
+            let _ = self.cache.set_note(Shelf::Sum, name, digest);
+        }
+        Ok(digest)
+    }
+
+    fn read(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
+        if !FileType::from_raw_mode(stat.st_mode).is_file() {
+            return Err(io::Error::other("not a regular file"));
+        }
+        let (mut file, _) = open_regular(path)?;
+        let wanted = (stat.st_size as usize).saturating_add(1).min(CHUNK);
+        if self.buffer.len() < wanted {
+            self.buffer = vec![0; wanted];
+        }
+        let mut hasher = blake3::Hasher::new();
+        loop {
+            match file.read(&mut self.buffer)? {
+                0 => break,
+                count => hasher.update(&self.buffer[..count]),
+            };
+        }
+        if Stamp::of(&rustix::fs::fstat(&file)?) != Stamp::of(stat) {
+            return Err(io::Error::other("changed while it was read"));
+        }
+        Ok(hasher.finalize().into())
+    }
+}

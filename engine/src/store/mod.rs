@@ -1,0 +1,209 @@
+//! The cache directory: its layout, and files put in place by rename.
+//!
+//! ```text
+//! CACHEDIR.TAG
+//! v1/store/NN/DIGEST.blob    contents (see `blob`)
+//! v1/store/NN/KEY.step       the traces recorded for a key
+//! v1/store/NN/STAMP.sum      a link whose text is the digest of a large file
+//! v1/store/NN/NAME.last      a link whose text is the key that last made an output
+//! v1/tmp/                    files being written
+//! v1/size                    the running estimate of the cache's size (see `trim`)
+//! v1/journal, v1/totals      what steps did (see `journal`)
+//! HOST/FILES/GEN/NN/NAME     the evaluator's derived files
+//! ```
+//!
+//! A change of format changes `v1`, so versions share a directory without reading each other.
+//! Any file may vanish or be damaged at any time, and nothing here waits for a lock or the disk.
+
+mod blob;
+mod contents;
+mod digest;
+pub(crate) mod sealed;
+mod stamp;
+mod trim;
+
+use std::fs::{self, DirBuilder, File};
+use std::io::{self, Read, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, symlink};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use rustix::fs::{Timespec, Timestamps, UTIME_NOW};
+use tempfile::NamedTempFile;
+
+pub(crate) use blob::Blob;
+pub(crate) use contents::{Digests, open_regular};
+pub use digest::{Digest, Hasher};
+pub use stamp::Stamp;
+pub use trim::Trimmed;
+
+const FORMAT: &str = "v1";
+const SHARDS: u8 = 64;
+const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n\
+                   # This is Odin's cache. Backup programs may skip it.\n";
+
+/// A cache directory, which need not exist or be usable.
+#[derive(Debug)]
+pub struct Cache {
+    root: Option<PathBuf>,
+    max_size: u64,
+    /// Bytes added that the size file has not heard of yet.
+    growth: AtomicU64,
+}
+
+/// The kinds of entry in the store.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Shelf {
+    Blob,
+    Step,
+    Sum,
+    Last,
+}
+
+impl Shelf {
+    pub fn extension(self) -> &'static str {
+        match self {
+            Shelf::Blob => "blob",
+            Shelf::Step => "step",
+            Shelf::Sum => "sum",
+            Shelf::Last => "last",
+        }
+    }
+}
+
+impl Cache {
+    /// Names a cache, without touching it. With no root, nothing is ever stored.
+    pub fn open(root: Option<PathBuf>, max_size: u64) -> Self {
+        Self { root, max_size, growth: AtomicU64::new(0) }
+    }
+
+    pub fn root(&self) -> Option<&Path> {
+        self.root.as_deref()
+    }
+
+    pub fn max_size(&self) -> u64 {
+        self.max_size
+    }
+
+    /// Makes the directory if need be, private to its user.
+    pub fn prepare(&self) -> io::Result<()> {
+        let root = self.required_root()?;
+        if !root.is_dir() {
+            root.parent().map_or(Ok(()), fs::create_dir_all)?;
+            DirBuilder::new().recursive(true).mode(0o700).create(root)?;
+        }
+        fs::create_dir_all(self.path("tmp")?)?;
+        let tag = root.join("CACHEDIR.TAG");
+        if !tag.exists() {
+            fs::write(tag, TAG)?;
+        }
+        Ok(())
+    }
+
+    fn required_root(&self) -> io::Result<&Path> {
+        self.root().ok_or_else(|| io::Error::other("neither ODIN nor HOME is set"))
+    }
+
+    /// A file of this format version.
+    pub(crate) fn path(&self, name: &str) -> io::Result<PathBuf> {
+        Ok(self.required_root()?.join(FORMAT).join(name))
+    }
+
+    fn shard(&self, number: u8) -> io::Result<PathBuf> {
+        self.path(&format!("store/{number:02}"))
+    }
+
+    pub(crate) fn entry(&self, shelf: Shelf, name: Digest) -> io::Result<PathBuf> {
+        let shard = self.shard(name.as_bytes()[0] % SHARDS)?;
+        Ok(shard.join(format!("{name}.{}", shelf.extension())))
+    }
+
+    /// The names of all entries on a shelf.
+    pub(crate) fn names(&self, shelf: Shelf) -> impl Iterator<Item = Digest> {
+        (0..SHARDS)
+            .flat_map(|number| self.shard(number).and_then(fs::read_dir))
+            .flat_map(Iterator::flatten)
+            .map(|entry| entry.path())
+            .filter(move |path| path.extension().is_some_and(|end| end == shelf.extension()))
+            .filter_map(|path| Digest::from_hex(path.file_stem()?.as_bytes()))
+    }
+
+    /// Opens an entry, and marks it as just used.
+    pub(crate) fn use_entry(&self, shelf: Shelf, name: Digest) -> io::Result<File> {
+        let file = File::open(self.entry(shelf, name)?)?;
+        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+        // A read-only cache still gives hits.
+        let _ = rustix::fs::futimens(&file, &Timestamps { last_access: now, last_modification: now });
+        Ok(file)
+    }
+
+    pub(crate) fn read(&self, shelf: Shelf, name: Digest) -> io::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.use_entry(shelf, name)?.read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    pub(crate) fn write(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let mut draft = self.draft()?;
+        draft.write_all(bytes)?;
+        self.publish(draft, path)
+    }
+
+    /// Whether the entry was there and is gone.
+    pub(crate) fn remove(&self, shelf: Shelf, name: Digest) -> bool {
+        self.entry(shelf, name).and_then(fs::remove_file).is_ok()
+    }
+
+    /// A new file that is no entry yet. The umask decides its mode, so that teams can share.
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let folder = self.path("tmp")?;
+        let mode = fs::Permissions::from_mode(0o666);
+        self.making(&folder, || tempfile::Builder::new().permissions(mode.clone()).tempfile_in(&folder))
+    }
+
+    fn publish(&self, draft: NamedTempFile, path: &Path) -> io::Result<()> {
+        let size = disk_size(&draft.as_file().metadata()?);
+        let replaced = fs::symlink_metadata(path).map_or(0, |old| disk_size(&old));
+        self.making(path.parent().unwrap_or(path), || fs::rename(draft.path(), path))?;
+        draft.into_temp_path().keep()?;
+        self.grew(size.saturating_sub(replaced));
+        Ok(())
+    }
+
+    /// Does `action`, which needs `folder`, making that only if it turns out to be missing.
+    pub(crate) fn making<T>(&self, folder: &Path, action: impl Fn() -> io::Result<T>) -> io::Result<T> {
+        match action() {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                self.prepare()?;
+                fs::create_dir_all(folder)?;
+                action()
+            }
+            result => result,
+        }
+    }
+
+    /// The digest that a note holds. Notes are symbolic links: atomic, and they take no block.
+    pub(crate) fn note(&self, shelf: Shelf, name: Digest) -> Option<Digest> {
+        let text = fs::read_link(self.entry(shelf, name).ok()?).ok()?;
+        let (digest, check) = text.as_os_str().as_bytes().split_at_checked(2 * Digest::LENGTH)?;
+        Digest::from_hex(digest).filter(|&digest| check == note_check(name, digest).as_bytes())
+    }
+
+    pub(crate) fn set_note(&self, shelf: Shelf, name: Digest, digest: Digest) -> io::Result<()> {
+        let path = self.entry(shelf, name)?;
+        let text = format!("{digest}{}", note_check(name, digest));
+        self.remove(shelf, name);
+        self.making(path.parent().unwrap_or(&path), || symlink(&text, &path))
+    }
+}
+
+fn note_check(name: Digest, digest: Digest) -> String {
+    let check = Hasher::new().fields([name.as_bytes(), digest.as_bytes()]).finish();
+    check.to_string()[..8].to_owned()
+}
+
+/// The room that a file takes, which a file system may not have counted yet for a new one.
+fn disk_size(metadata: &fs::Metadata) -> u64 {
+    if metadata.is_symlink() { 0 } else { metadata.size().next_multiple_of(4096) }
+}
