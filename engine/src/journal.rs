@@ -4,6 +4,7 @@
 //! is full it becomes `journal.old`, whose predecessor is folded into `totals`.
 
 use std::collections::BTreeMap;
+use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
 use std::path::Path;
@@ -17,6 +18,8 @@ use crate::store::{Cache, sealed};
 
 /// The variable that names a session file, which gets every step's record in full.
 pub const SESSION_VARIABLE: &str = "ODINSESSION";
+/// When this is set too, the session's records list every file that each step read.
+pub const READS_VARIABLE: &str = "ODINSESSIONREADS";
 
 const CURRENT: &str = "journal";
 const OLD: &str = "journal.old";
@@ -40,16 +43,22 @@ pub struct Record {
     pub program: BString,
     /// The inputs known beforehand: a compile's source. The journal keeps only the first few.
     pub inputs: Vec<BString>,
+    /// The main output comes first.
     pub outputs: Vec<BString>,
     /// The caller's own words. Only a session file has them.
     pub arguments: Vec<BString>,
-    /// Every file read. Only a session file has them.
+    /// Every file read. Only a session file that asks has them.
     pub read: Vec<BString>,
 }
 
 impl Record {
     /// A call that a front end gave to the real program without making a step of it.
-    pub fn passed_through(kind: Kind, program: &Path, reason: &str) -> Self {
+    pub fn passed_through(
+        kind: Kind,
+        program: &Path,
+        arguments: &[OsString],
+        reason: &str,
+    ) -> Self {
         let bytes = |path: &Path| BString::from(path.as_os_str().as_encoded_bytes());
         Self {
             kind,
@@ -64,7 +73,10 @@ impl Record {
             program: bytes(program),
             inputs: Vec::new(),
             outputs: Vec::new(),
-            arguments: Vec::new(),
+            arguments: arguments
+                .iter()
+                .map(|word| word.as_encoded_bytes().into())
+                .collect(),
             read: Vec::new(),
         }
     }
@@ -119,11 +131,18 @@ impl Totals {
         self.all.add(record);
         self.kinds.entry(record.kind).or_default().add(record);
         match (&record.source, record.causes.first()) {
-            (Source::Uncacheable(refusal), _) => count(&mut self.uncacheable_reasons, refusal.summary()),
-            (Source::Miss | Source::RemoteRun, Some(cause)) => count(&mut self.miss_reasons, cause.summary()),
+            (Source::Uncacheable(refusal), _) => {
+                count(&mut self.uncacheable_reasons, refusal.summary())
+            }
+            (Source::Miss | Source::RemoteRun, Some(cause)) => {
+                count(&mut self.miss_reasons, cause.summary())
+            }
             _ => {}
         }
-        record.remarks.iter().for_each(|remark| count(&mut self.remarks, remark));
+        record
+            .remarks
+            .iter()
+            .for_each(|remark| count(&mut self.remarks, remark));
     }
 }
 
@@ -146,7 +165,10 @@ fn append_to_journal(cache: &Cache, record: &Record) -> io::Result<()> {
     file.write_all(&sealed::seal(record))?;
     let capacity = (cache.max_size() / 32).clamp(32 << 10, 4 << 20);
     // The second look at the size is for a rival that has just turned the file over.
-    if file.stream_position()? > capacity && file.try_lock().is_ok() && path.metadata()?.len() > capacity {
+    if file.stream_position()? > capacity
+        && file.try_lock().is_ok()
+        && path.metadata()?.len() > capacity
+    {
         let totals = fold(cache, &[OLD]);
         cache.write(&cache.path(TOTALS)?, &sealed::seal(&totals))?;
         fs::rename(&path, cache.path(OLD)?)?;
@@ -161,7 +183,10 @@ pub fn totals(cache: &Cache) -> Totals {
 
 /// The latest steps, oldest first.
 pub fn records(cache: &Cache) -> Vec<Record> {
-    [OLD, CURRENT].iter().flat_map(|name| records_in(&contents(cache, name))).collect()
+    [OLD, CURRENT]
+        .iter()
+        .flat_map(|name| records_in(&contents(cache, name)))
+        .collect()
 }
 
 /// The steps in a session file, in the order in which they ended.
@@ -171,10 +196,12 @@ pub fn session_records(path: &Path) -> io::Result<Vec<Record>> {
 
 /// Forgets all steps and counts.
 pub fn zero(cache: &Cache) -> io::Result<()> {
-    [CURRENT, OLD, TOTALS].iter().try_for_each(|name| match fs::remove_file(cache.path(name)?) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
-        result => result,
-    })
+    [CURRENT, OLD, TOTALS]
+        .iter()
+        .try_for_each(|name| match fs::remove_file(cache.path(name)?) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+            result => result,
+        })
 }
 
 fn fold(cache: &Cache, journals: &[&str]) -> Totals {
@@ -202,7 +229,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let cache = Cache::open(Some(folder.path().into()), 0);
         for _ in 0..2000 {
-            append(&cache, Record::passed_through(Kind::Link, Path::new("/bin/ld"), "a reason"));
+            append(
+                &cache,
+                Record::passed_through(Kind::Link, Path::new("/bin/ld"), &[], "a reason"),
+            );
         }
         assert!(records(&cache).len() < 2000);
         assert_eq!(totals(&cache).kinds[&Kind::Link].uncacheable, 2000);

@@ -2,6 +2,7 @@
 
 pub mod expr;
 pub mod graph;
+pub mod journal;
 pub mod limits;
 pub mod observe;
 pub mod odinfile;
@@ -10,6 +11,5 @@ pub mod program;
 pub mod route;
 pub mod signals;
 pub mod step;
-pub mod text;
-pub mod journal;
 pub mod store;
+pub mod text;

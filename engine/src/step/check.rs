@@ -24,14 +24,25 @@ pub(super) struct Holds {
 }
 
 /// Checks every condition of a trace, and renews its stamps. The error is the first that fails.
-pub(super) fn check(trace: &mut Trace, step: &Step, anchors: &Anchors, digests: &mut Digests<'_>) -> Result<Holds, Cause> {
-    let (on_files, others): (Vec<_>, Vec<_>) =
-        trace.ties.iter().partition(|tie| matches!(tie, Tie::Time { .. } | Tie::Twins { .. }));
-    others.into_iter().try_for_each(|tie| check_tie(tie, &[], step, anchors))?;
+pub(super) fn check(
+    trace: &mut Trace,
+    step: &Step,
+    anchors: &Anchors,
+    digests: &mut Digests<'_>,
+) -> Result<Holds, Cause> {
+    let (on_files, others): (Vec<_>, Vec<_>) = trace
+        .ties
+        .iter()
+        .partition(|tie| matches!(tie, Tie::Time { .. } | Tie::Twins { .. }));
+    others
+        .into_iter()
+        .try_for_each(|tie| check_tie(tie, &[], step, anchors))?;
     let holds = check_facts(&mut trace.facts, anchors, digests)?;
     if !on_files.is_empty() {
         let paths = trace.facts.paths(anchors);
-        on_files.into_iter().try_for_each(|tie| check_tie(tie, &paths, step, anchors))?;
+        on_files
+            .into_iter()
+            .try_for_each(|tie| check_tie(tie, &paths, step, anchors))?;
     }
     Ok(holds)
 }
@@ -45,17 +56,41 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
         Ok((rustix::fs::lstat(path).map_err(|_| cause.clone())?, cause))
     };
     match *tie {
-        Tie::Spelling(digest) => require(takes_any_spelling(step) || digest == anchors.spelling_digest(step), Cause::ArgumentsRearranged),
-        Tie::Tree(number, digest) => require(digest == anchors.tree_digest(number), Cause::OtherDirectory),
-        Tie::Terminal { stdout, stderr, digest } => setting(digest == environment::terminal_digest(step, stdout, stderr), "the terminal"),
+        Tie::Spelling(digest) => require(
+            takes_any_spelling(step) || digest == anchors.spelling_digest(step),
+            Cause::ArgumentsRearranged,
+        ),
+        Tie::Tree(number, digest) => {
+            require(digest == anchors.tree_digest(number), Cause::OtherDirectory)
+        }
+        Tie::Terminal {
+            stdout,
+            stderr,
+            digest,
+        } => setting(
+            digest == environment::terminal_digest(step, stdout, stderr),
+            "the terminal",
+        ),
         Tie::Umask(mask) => setting(mask == environment::umask(), "the umask"),
         Tie::Limits(digest) => setting(digest == environment::limits_digest(), "a resource limit"),
-        Tie::Search { ref name, ref found } => {
+        Tie::Search {
+            ref name,
+            ref found,
+        } => {
             let now = first_on_path(step, name);
-            require(now == *found, Cause::ProgramChanged(now.unwrap_or_else(|| name.clone())))
+            require(
+                now == *found,
+                Cause::ProgramChanged(now.unwrap_or_else(|| name.clone())),
+            )
         }
-        Tie::Time { fact, digest } => stat(fact).and_then(|(stat, cause)| require(time_digest(&stat) == digest, cause)),
-        Tie::Twins { facts: [first, second], same_time, same_inode } => {
+        Tie::Time { fact, digest } => {
+            stat(fact).and_then(|(stat, cause)| require(time_digest(&stat) == digest, cause))
+        }
+        Tie::Twins {
+            facts: [first, second],
+            same_time,
+            same_inode,
+        } => {
             let ((first, _), (second, cause)) = (stat(first)?, stat(second)?);
             require(likeness(&first, &second) == (same_time, same_inode), cause)
         }
@@ -64,12 +99,16 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
 
 fn takes_any_spelling(step: &Step) -> bool {
     let has = |wanted: fn(&Place) -> bool| step.places.iter().any(wanted);
-    step.spelling.is_none() && has(|place| matches!(place, Place::Scratch(_))) && !has(|place| matches!(place, Place::File(_)))
+    step.spelling.is_none()
+        && has(|place| matches!(place, Place::Scratch(_)))
+        && !has(|place| matches!(place, Place::File(_)))
 }
 
 /// The first entry of this name in the folders of `PATH`.
 pub(super) fn first_on_path(step: &Step, name: &[u8]) -> Option<BString> {
-    let mut candidates = environment::search_path(step).into_iter().map(|folder| folder.join(as_path(name)));
+    let mut candidates = environment::search_path(step)
+        .into_iter()
+        .map(|folder| folder.join(as_path(name)));
     let found = candidates.find(|path| step.directory.join(path).exists())?;
     Some(found.into_os_string().into_vec().into())
 }
@@ -80,11 +119,16 @@ pub(super) fn time_digest(stat: &Stat) -> Digest {
 
 /// Whether two files share their time, in the whole seconds that tools compare, and their inode.
 pub(super) fn likeness(first: &Stat, second: &Stat) -> (bool, bool) {
-    (first.st_mtime == second.st_mtime, (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino))
+    (
+        first.st_mtime == second.st_mtime,
+        (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino),
+    )
 }
 
 pub(super) fn listing_digest(folder: &Path) -> io::Result<Digest> {
-    let mut names = fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect::<io::Result<Vec<_>>>()?;
+    let mut names = fs::read_dir(folder)?
+        .map(|entry| Ok(entry?.file_name()))
+        .collect::<io::Result<Vec<_>>>()?;
     names.sort_unstable();
     Ok(Hasher::new().fields(names.iter().map(as_bytes)).finish())
 }
@@ -94,7 +138,8 @@ pub(super) fn is_executable(stat: &Stat) -> bool {
 }
 
 pub(super) fn is_null_device(stat: &Stat) -> bool {
-    FileType::from_raw_mode(stat.st_mode).is_char_device() && stat.st_rdev == rustix::fs::makedev(1, 3)
+    FileType::from_raw_mode(stat.st_mode).is_char_device()
+        && stat.st_rdev == rustix::fs::makedev(1, 3)
 }
 
 /// What has been learned of one fact, for those within it.
@@ -105,18 +150,27 @@ struct Checked {
     unchanged: bool,
 }
 
-pub(super) fn check_facts(facts: &mut Facts, anchors: &Anchors, digests: &mut Digests<'_>) -> Result<Holds, Cause> {
+pub(super) fn check_facts(
+    facts: &mut Facts,
+    anchors: &Anchors,
+    digests: &mut Digests<'_>,
+) -> Result<Holds, Cause> {
     let mut holds = Holds { restamped: 0 };
     let mut paths: Vec<u8> = Vec::with_capacity(8 << 10);
     let mut checked: Vec<Checked> = Vec::with_capacity(facts.0.len());
     for fact in &mut facts.0 {
         let start = paths.len();
         match fact.within {
-            Within::Anchor(anchor) => paths.extend_from_slice(as_bytes(anchors.path(anchor).ok_or(Cause::ResultLost)?)),
+            Within::Anchor(anchor) => {
+                paths.extend_from_slice(as_bytes(anchors.path(anchor).ok_or(Cause::ResultLost)?))
+            }
             Within::Folder(index) => {
                 let folder = checked.get(index as usize).ok_or(Cause::ResultLost)?;
                 if folder.unchanged && matches!(fact.expect, Expect::Absent | Expect::Link(_)) {
-                    checked.push(Checked { path: 0..0, unchanged: false });
+                    checked.push(Checked {
+                        path: 0..0,
+                        unchanged: false,
+                    });
                     continue;
                 }
                 paths.extend_from_within(folder.path.clone());
@@ -136,7 +190,12 @@ pub(super) fn check_facts(facts: &mut Facts, anchors: &Anchors, digests: &mut Di
 }
 
 /// Checks one fact, and says whether its stamp was enough.
-fn check_fact(fact: &mut Fact, c_path: &CStr, digests: &mut Digests<'_>, holds: &mut Holds) -> Result<bool, Cause> {
+fn check_fact(
+    fact: &mut Fact,
+    c_path: &CStr,
+    digests: &mut Digests<'_>,
+    holds: &mut Holds,
+) -> Result<bool, Cause> {
     let name = || BString::from(c_path.to_bytes());
     let found = match fact.within {
         Within::Anchor(Anchor::Root | Anchor::Tree(_)) => rustix::fs::stat(c_path),
@@ -154,11 +213,18 @@ fn check_fact(fact: &mut Fact, c_path: &CStr, digests: &mut Digests<'_>, holds: 
     let stamp = Stamp::settled(&stat);
     if !describes(&fact.expect, as_path(c_path.to_bytes()), &stat, digests) {
         return Err(match fact.expect {
-            Expect::Contents { executable: true, .. } => Cause::ProgramChanged(name()),
+            Expect::Contents {
+                executable: true, ..
+            } => Cause::ProgramChanged(name()),
             _ => Cause::FileChanged(name()),
         });
     }
-    if stamp.is_some() && matches!(fact.expect, Expect::Contents { .. } | Expect::Libraries { .. }) {
+    if stamp.is_some()
+        && matches!(
+            fact.expect,
+            Expect::Contents { .. } | Expect::Libraries { .. }
+        )
+    {
         holds.restamped += COST_OF_OPENING + stat.st_size as u64;
     }
     fact.stamp = stamp;
@@ -166,16 +232,21 @@ fn check_fact(fact: &mut Fact, c_path: &CStr, digests: &mut Digests<'_>, holds: 
 }
 
 fn describes(expect: &Expect, path: &Path, stat: &Stat, digests: &mut Digests<'_>) -> bool {
-    let gives = |found: io::Result<Digest>, wanted: &Digest| found.is_ok_and(|found| found == *wanted);
+    let gives =
+        |found: io::Result<Digest>, wanted: &Digest| found.is_ok_and(|found| found == *wanted);
     match (expect, FileType::from_raw_mode(stat.st_mode)) {
         (Expect::Folder, FileType::Directory) => true,
         (Expect::Listing(digest), FileType::Directory) => gives(listing_digest(path), digest),
-        (Expect::Link(target), FileType::Symlink) => fs::read_link(path).is_ok_and(|text| as_bytes(&text) == *target),
+        (Expect::Link(target), FileType::Symlink) => {
+            fs::read_link(path).is_ok_and(|text| as_bytes(&text) == *target)
+        }
         (Expect::File { executable }, FileType::RegularFile) => *executable == is_executable(stat),
         (Expect::Contents { digest, executable }, FileType::RegularFile) => {
             *executable == is_executable(stat) && gives(digests.of(path, stat), digest)
         }
-        (Expect::Libraries { names, digest }, FileType::RegularFile) => gives(loader::library_digest(path, names), digest),
+        (Expect::Libraries { names, digest }, FileType::RegularFile) => {
+            gives(loader::library_digest(path, names), digest)
+        }
         (_, FileType::Directory | FileType::Symlink | FileType::RegularFile) => false,
         (Expect::NullDevice, _) => is_null_device(stat),
         (Expect::Special, _) => !is_null_device(stat),

@@ -30,11 +30,24 @@ impl Inputs {
         let input = |path: &Path| {
             let path = step.directory.join(path);
             let stat = rustix::fs::stat(&path).ok();
-            let settled = stat.is_some_and(|stat| is_file(&stat) && Stamp::settled(&stat).is_some());
-            let digest = stat.map(|stat| digest(&path, &stat, digests)).transpose().map_err(|_| unreadable(&path))?;
-            Ok(Input { path, digest, stamp: stat.filter(is_file).as_ref().map(Stamp::of), settled })
+            let settled =
+                stat.is_some_and(|stat| is_file(&stat) && Stamp::settled(&stat).is_some());
+            let digest = stat
+                .map(|stat| digest(&path, &stat, digests))
+                .transpose()
+                .map_err(|_| unreadable(&path))?;
+            Ok(Input {
+                path,
+                digest,
+                stamp: stat.filter(is_file).as_ref().map(Stamp::of),
+                settled,
+            })
         };
-        std::iter::once(&*step.program).chain(key::inputs(step)).map(input).collect::<Result<_, _>>().map(Self)
+        std::iter::once(&*step.program)
+            .chain(key::inputs(step))
+            .map(input)
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     pub fn digests(&self) -> impl Iterator<Item = (&Path, Option<Digest>)> {
@@ -47,7 +60,9 @@ impl Inputs {
         let mut unchanged = |input: &Input| {
             let stat = rustix::fs::stat(&input.path).ok();
             input.stamp == stat.filter(is_file).as_ref().map(Stamp::of)
-                && (input.settled || input.digest == stat.and_then(|stat| digest(&input.path, &stat, &mut digests).ok()))
+                && (input.settled
+                    || input.digest
+                        == stat.and_then(|stat| digest(&input.path, &stat, &mut digests).ok()))
         };
         match self.0.iter().find(|input| !unchanged(input)) {
             Some(input) => Err(Refusal::InputChanged(as_bytes(&input.path).into())),
@@ -64,7 +79,9 @@ fn is_file(stat: &Stat) -> bool {
 fn digest(path: &Path, stat: &Stat, digests: &mut Digests<'_>) -> io::Result<Digest> {
     let mut hasher = Hasher::new();
     if is_file(stat) {
-        hasher.field(digests.of(path, stat)?.as_bytes()).field(&[u8::from(is_executable(stat))]);
+        hasher
+            .field(digests.of(path, stat)?.as_bytes())
+            .field(&[u8::from(is_executable(stat))]);
     } else if FileType::from_raw_mode(stat.st_mode).is_dir() {
         for entry in sorted_entries(path)? {
             hasher.fields(entry.file_name().map(as_bytes));
@@ -77,7 +94,9 @@ fn digest(path: &Path, stat: &Stat, digests: &mut Digests<'_>) -> io::Result<Dig
 }
 
 fn sorted_entries(folder: &Path) -> io::Result<Vec<PathBuf>> {
-    let mut paths = fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+    let mut paths = fs::read_dir(folder)?
+        .map(|entry| Ok(entry?.path()))
+        .collect::<io::Result<Vec<_>>>()?;
     paths.sort_unstable();
     Ok(paths)
 }
@@ -100,7 +119,13 @@ pub(super) fn record(
             found => found?.file_type(),
         };
         let action = if kind.is_dir() {
-            pending.extend(sorted_entries(&path)?.iter().rev().flat_map(|entry| entry.file_name()).map(|entry| name.join(entry)));
+            pending.extend(
+                sorted_entries(&path)?
+                    .iter()
+                    .rev()
+                    .flat_map(|entry| entry.file_name())
+                    .map(|entry| name.join(entry)),
+            );
             Action::MakeFolder
         } else if kind.is_symlink() {
             let target = fs::read_link(&path)?;
@@ -110,24 +135,50 @@ pub(super) fn record(
             let (file, stat) = open_regular(&path)?;
             let contents = cache.put(file)?;
             names.look_in_blob(&contents, &path)?;
-            files.push(Output { path, digest: contents.digest() });
+            files.push(Output {
+                path,
+                digest: contents.digest(),
+            });
             let mode = if is_executable(&stat) { 0o777 } else { 0o666 };
-            Action::Write(Written { contents, mode, exact_mode: false, manner: Manner::Replaces, relocation: None })
+            Action::Write(Written {
+                contents,
+                mode,
+                exact_mode: false,
+                manner: Manner::Replaces,
+                relocation: None,
+            })
         };
-        trace.effects.push(Effect { location: anchors.locate(&name), action });
+        trace.effects.push(Effect {
+            location: anchors.locate(&name),
+            action,
+        });
     }
     names.look_in_transcript(transcript)?;
-    trace.ties.extend(names.found.iter().map(|anchor| match *anchor {
-        Anchor::Tree(number) => Tie::Tree(number, anchors.tree_digest(number)),
-        _ => Tie::Spelling(anchors.spelling_digest(step)),
-    }));
+    trace
+        .ties
+        .extend(names.found.iter().map(|anchor| match *anchor {
+            Anchor::Tree(number) => Tie::Tree(number, anchors.tree_digest(number)),
+            _ => Tie::Spelling(anchors.spelling_digest(step)),
+        }));
     Ok((trace, files))
 }
 
 /// The folders whose names would show that a result belongs where it was made.
 fn place_names(anchors: &Anchors) -> Needles<Anchor> {
-    let trees = (1..).zip(&anchors.trees[1..]).map(|(number, tree)| (as_bytes(&tree.path), Anchor::Tree(number)));
-    let outside = anchors.files.iter().filter(|file| anchors.tree_starting(as_bytes(file), |tree| tree.given).is_none());
+    let trees = (1..)
+        .zip(&anchors.trees[1..])
+        .map(|(number, tree)| (as_bytes(&tree.path), Anchor::Tree(number)));
+    let outside = anchors.files.iter().filter(|file| {
+        anchors
+            .tree_starting(as_bytes(file), |tree| tree.given)
+            .is_none()
+    });
     let folders: std::collections::BTreeSet<_> = outside.filter_map(|file| file.parent()).collect();
-    trees.chain(folders.into_iter().map(|folder| (as_bytes(folder), Anchor::Root))).collect()
+    trees
+        .chain(
+            folders
+                .into_iter()
+                .map(|folder| (as_bytes(folder), Anchor::Root)),
+        )
+        .collect()
 }

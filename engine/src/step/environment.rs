@@ -36,34 +36,51 @@ const RESTLESS: &[&str] = &[
 
 /// Whether a variable can be part of a key. Odin's own settings cannot; packages' `ODIN_*` can.
 pub(super) fn can_matter(name: &[u8]) -> bool {
-    let setting = name.strip_prefix(b"ODIN").is_some_and(|rest| !rest.starts_with(b"_"));
+    let setting = name
+        .strip_prefix(b"ODIN")
+        .is_some_and(|rest| !rest.starts_with(b"_"));
     !setting && !RESTLESS.iter().any(|restless| restless.as_bytes() == name)
 }
 
 /// The tool's variables whose names are wanted.
-pub(super) fn variables(step: &Step, wanted: impl Fn(&[u8]) -> bool) -> BTreeMap<OsString, OsString> {
+pub(super) fn variables(
+    step: &Step,
+    wanted: impl Fn(&[u8]) -> bool,
+) -> BTreeMap<OsString, OsString> {
     let all = std::env::vars_os().chain(step.variables.iter().cloned());
     all.filter(|(name, _)| wanted(as_bytes(name))).collect()
 }
 
 pub(super) fn variable(step: &Step, name: impl AsRef<OsStr>) -> Option<OsString> {
     let own = step.variables.iter().rfind(|(own, _)| own == name.as_ref());
-    own.map(|(_, value)| value.clone()).or_else(|| std::env::var_os(name))
+    own.map(|(_, value)| value.clone())
+        .or_else(|| std::env::var_os(name))
 }
 
 /// The folders of `PATH`, as a tool would spell them.
 pub(super) fn search_path(step: &Step) -> Vec<PathBuf> {
     let path = variable(step, "PATH").unwrap_or_else(|| "/bin:/usr/bin".into());
-    as_bytes(&path).split_str(":").map(|folder| as_path(folder).to_owned()).collect()
+    as_bytes(&path)
+        .split_str(":")
+        .map(|folder| as_path(folder).to_owned())
+        .collect()
 }
 
 /// `$PWD` if it leads to the step's directory, as tools reason; otherwise that directory's path.
 pub(super) fn directory_name(step: &Step) -> PathBuf {
-    let identity = |path: &PathBuf| fs::metadata(path).map(|found| (found.dev(), found.ino())).ok();
+    let identity = |path: &PathBuf| {
+        fs::metadata(path)
+            .map(|found| (found.dev(), found.ino()))
+            .ok()
+    };
     step.observed()
         .and_then(|_| variable(step, "PWD"))
         .map(PathBuf::from)
-        .filter(|name| name.is_absolute() && *name != step.directory && identity(name) == identity(&step.directory))
+        .filter(|name| {
+            name.is_absolute()
+                && *name != step.directory
+                && identity(name) == identity(&step.directory)
+        })
         .unwrap_or_else(|| step.directory.clone())
 }
 
@@ -75,17 +92,25 @@ pub(super) fn is_terminal(step: &Step, stream: Stream) -> bool {
 
 /// All that decides how messages on the given streams look.
 pub(super) fn terminal_digest(step: &Step, stdout: bool, stderr: bool) -> Digest {
-    let columns = |descriptor| tcgetwinsize(descriptor).map_or(0, |size| size.ws_col).to_le_bytes();
+    let columns = |descriptor| {
+        tcgetwinsize(descriptor)
+            .map_or(0, |size| size.ws_col)
+            .to_le_bytes()
+    };
     let mut hasher = Hasher::new();
     for (stream, used) in [(Stream::Stdout, stdout), (Stream::Stderr, stderr)] {
         if used && is_terminal(step, stream) {
             // Some tools measure the terminal through standard input.
-            hasher.fields([columns(stream.descriptor()), columns(rustix::stdio::stdin())]);
+            hasher.fields([
+                columns(stream.descriptor()),
+                columns(rustix::stdio::stdin()),
+            ]);
         }
         hasher.field(b"");
     }
     if let (true, Some(toolchain)) = (stderr, step.toolchain()) {
-        for (name, value) in variables(step, |name| matches_any(&toolchain.message_variables, name)) {
+        for (name, value) in variables(step, |name| matches_any(&toolchain.message_variables, name))
+        {
             hasher.fields([as_bytes(&name), as_bytes(&value)]);
         }
     }
@@ -96,8 +121,10 @@ pub(super) fn umask() -> u32 {
     // Asking with `umask` means setting it, which another thread's files could feel.
     let listed = || {
         let status = fs::read("/proc/self/status").ok()?;
-        let line = status.lines().find_map(|line| line.strip_prefix(b"Umask:"))?;
-        u32::from_str_radix(line.trim().to_str().ok()?, 8).ok()
+        let line = status
+            .lines()
+            .find_map(|line| line.strip_prefix(b"Umask:"))?;
+        u32::from_str_radix(line.trim_ascii().to_str().ok()?, 8).ok()
     };
     let asked = || {
         let mask = rustix::process::umask(Mode::from_raw_mode(0o077));
@@ -111,17 +138,36 @@ pub(super) fn umask() -> u32 {
 /// The limits that can make a tool fail.
 pub(super) fn limits_digest() -> Digest {
     use Resource::{As, Cpu, Data, Fsize, Nofile, Stack};
-    let limit = |resource| getrlimit(resource).current.unwrap_or(u64::MAX).to_le_bytes();
-    Hasher::new().fields([As, Cpu, Data, Fsize, Nofile, Stack].map(limit)).finish()
+    let limit = |resource| {
+        getrlimit(resource)
+            .current
+            .unwrap_or(u64::MAX)
+            .to_le_bytes()
+    };
+    Hasher::new()
+        .fields([As, Cpu, Data, Fsize, Nofile, Stack].map(limit))
+        .finish()
 }
 
 /// The make and features of the processor, or `None` if they cannot be learned.
 pub(super) fn processor_digest() -> Option<Digest> {
     use std::io::{BufRead, BufReader};
 
-    const TRAITS: &[&str] = &["vendor_id", "cpu family", "model", "cache size", "flags", "Features", "CPU "];
-    let lines = BufReader::new(fs::File::open("/proc/cpuinfo").ok()?).lines().map_while(Result::ok);
+    const TRAITS: &[&str] = &[
+        "vendor_id",
+        "cpu family",
+        "model",
+        "cache size",
+        "flags",
+        "Features",
+        "CPU ",
+    ];
+    let lines = BufReader::new(fs::File::open("/proc/cpuinfo").ok()?)
+        .lines()
+        .map_while(Result::ok);
     let first_core = lines.take_while(|line| !line.is_empty());
-    let traits: Vec<_> = first_core.filter(|line| TRAITS.iter().any(|name| line.starts_with(name))).collect();
+    let traits: Vec<_> = first_core
+        .filter(|line| TRAITS.iter().any(|name| line.starts_with(name)))
+        .collect();
     (!traits.is_empty()).then(|| Hasher::new().fields(traits).finish())
 }

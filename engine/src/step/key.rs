@@ -46,7 +46,10 @@ pub(crate) struct Key {
 
 impl Key {
     fn new(ingredients: Vec<Ingredient>) -> Self {
-        Self { digest: Digest::of(&sealed::encode(&ingredients)), ingredients }
+        Self {
+            digest: Digest::of(&sealed::encode(&ingredients)),
+            ingredients,
+        }
     }
 
     /// The key of an observed step. With `vouched`, only the variables that it names count.
@@ -59,18 +62,33 @@ impl Key {
     ) -> Result<Self, Refusal> {
         let mut list = command(step, as_bytes(&step.program).into(), anchors);
         for input in inputs(step) {
-            let digest = regular_contents(&step.directory.join(input), digests).map_err(|_| unreadable(input))?;
-            list.push(Ingredient::Input(anchors.hide_places(as_bytes(input)), digest));
+            let digest = regular_contents(&step.directory.join(input), digests)
+                .map_err(|_| unreadable(input))?;
+            list.push(Ingredient::Input(
+                anchors.hide_places(as_bytes(input)),
+                digest,
+            ));
         }
         let wanted = |name: &[u8]| vouched.is_none_or(|known| matches_any(&known.variables, name));
-        for (name, value) in environment::variables(step, |name| environment::can_matter(name) && wanted(name)) {
-            list.push(Ingredient::Variable(as_bytes(&name).into(), Digest::of(as_bytes(&value))));
+        for (name, value) in
+            environment::variables(step, |name| environment::can_matter(name) && wanted(name))
+        {
+            list.push(Ingredient::Variable(
+                as_bytes(&name).into(),
+                Digest::of(as_bytes(&value)),
+            ));
         }
-        let flags = [vouched.is_some(), observed.names_directory, observed.debug_information, observed.trees_hidden];
+        let flags = [
+            vouched.is_some(),
+            observed.names_directory,
+            observed.debug_information,
+            observed.trees_hidden,
+        ];
         list.push(setting(Setting::Package, &(flags, step.toolchain())));
         list.push(setting(Setting::Layout, &layout(anchors)));
         if observed.native {
-            let processor = environment::processor_digest().ok_or_else(|| unreadable(Path::new("/proc/cpuinfo")))?;
+            let processor = environment::processor_digest()
+                .ok_or_else(|| unreadable(Path::new("/proc/cpuinfo")))?;
             list.push(Ingredient::Setting(Setting::Processor, processor));
         }
         Ok(Self::new(list))
@@ -86,29 +104,55 @@ impl Key {
     ) -> Self {
         let hide = |text: &[u8]| anchors.hide_places(text);
         let mut list = command(step, hide(as_bytes(&step.program)), anchors);
-        list.extend(inputs.map(|(path, digest)| Ingredient::Input(hide(as_bytes(path.as_ref())), digest)));
-        for (name, value) in step.variables.iter().filter(|(name, _)| environment::can_matter(as_bytes(name))) {
-            list.push(Ingredient::Variable(as_bytes(name).into(), Digest::of(&hide(as_bytes(value)))));
+        list.extend(
+            inputs.map(|(path, digest)| Ingredient::Input(hide(as_bytes(path.as_ref())), digest)),
+        );
+        for (name, value) in step
+            .variables
+            .iter()
+            .filter(|(name, _)| environment::can_matter(as_bytes(name)))
+        {
+            list.push(Ingredient::Variable(
+                as_bytes(name).into(),
+                Digest::of(&hide(as_bytes(value))),
+            ));
         }
-        let outputs: Vec<_> = outputs.iter().map(|output| hide(as_bytes(output))).collect();
+        let outputs: Vec<_> = outputs
+            .iter()
+            .map(|output| hide(as_bytes(output)))
+            .collect();
         list.push(setting(Setting::Declaration, &(outputs, extra)));
         Self::new(list)
     }
 
     /// This key, narrowed to the very places that the step has now.
     pub fn at_home(&self, anchors: &Anchors) -> Self {
-        let places = anchors.trees[1..].iter().map(|tree| &tree.path).chain(&anchors.files);
-        let home = Ingredient::Setting(Setting::Places, Hasher::new().fields(places.map(as_bytes)).finish());
+        let places = anchors.trees[1..]
+            .iter()
+            .map(|tree| &tree.path)
+            .chain(&anchors.files);
+        let home = Ingredient::Setting(
+            Setting::Places,
+            Hasher::new().fields(places.map(as_bytes)).finish(),
+        );
         Self::new([&self.ingredients[..], &[home]].concat())
     }
 
     /// How this key differs from an earlier one.
     pub fn differences(&self, earlier: &[Ingredient], anchors: &Anchors) -> Vec<Cause> {
-        let (now, before): (HashSet<_>, HashSet<_>) = (self.ingredients.iter().collect(), earlier.iter().collect());
-        let added = self.ingredients.iter().filter(|ingredient| !before.contains(ingredient));
-        let removed = earlier.iter().filter(|ingredient| !now.contains(ingredient));
+        let (now, before): (HashSet<_>, HashSet<_>) =
+            (self.ingredients.iter().collect(), earlier.iter().collect());
+        let added = self
+            .ingredients
+            .iter()
+            .filter(|ingredient| !before.contains(ingredient));
+        let removed = earlier
+            .iter()
+            .filter(|ingredient| !now.contains(ingredient));
         let mut causes: Vec<Cause> = Vec::new();
-        let all = added.map(|item| item.cause(true, anchors)).chain(removed.map(|item| item.cause(false, anchors)));
+        let all = added
+            .map(|item| item.cause(true, anchors))
+            .chain(removed.map(|item| item.cause(false, anchors)));
         for cause in all.flatten() {
             if causes.len() < MOST_CAUSES && !causes.contains(&cause) {
                 causes.push(cause);
@@ -137,7 +181,9 @@ impl Ingredient {
             Ingredient::Input(path, Some(_)) => Cause::FileChanged(show(path)),
             Ingredient::Input(path, None) => Cause::PathVanished(show(path)),
             Ingredient::Setting(Setting::Layout | Setting::Places, _) => Cause::OtherDirectory,
-            Ingredient::Setting(Setting::CallName, _) => changed("the name that the program is called by"),
+            Ingredient::Setting(Setting::CallName, _) => {
+                changed("the name that the program is called by")
+            }
             Ingredient::Setting(Setting::Package, _) => changed("what is known of the compiler"),
             Ingredient::Setting(Setting::Processor, _) => changed("the processor"),
             Ingredient::Setting(Setting::Stdin, _) => changed("standard input"),
@@ -148,10 +194,17 @@ impl Ingredient {
 
 fn command(step: &Step, program: BString, anchors: &Anchors) -> Vec<Ingredient> {
     let mut list = vec![Ingredient::Program(program)];
-    list.extend(step.call_name.iter().map(|name| setting(Setting::CallName, name)));
+    list.extend(
+        step.call_name
+            .iter()
+            .map(|name| setting(Setting::CallName, name)),
+    );
     list.extend(anchors.arguments.iter().cloned().map(Ingredient::Argument));
     if let Stdin::File(path) = &step.stdin {
-        list.push(setting(Setting::Stdin, &anchors.hide_places(as_bytes(path))));
+        list.push(setting(
+            Setting::Stdin,
+            &anchors.hide_places(as_bytes(path)),
+        ));
     }
     list
 }
@@ -168,13 +221,23 @@ pub(super) fn inputs(step: &Step) -> impl Iterator<Item = &Path> {
 /// Where the directory lies in each tree that holds it: a prefix map makes that visible.
 fn layout(anchors: &Anchors) -> Vec<(usize, &[u8])> {
     let trees = anchors.trees.iter().enumerate().skip(1);
-    let inside = |tree: &Tree| anchors.directory_name.strip_prefix(&tree.path).ok().map(as_bytes);
-    trees.filter_map(|(number, tree)| Some((number, inside(tree)?))).collect()
+    let inside = |tree: &Tree| {
+        anchors
+            .directory_name
+            .strip_prefix(&tree.path)
+            .ok()
+            .map(as_bytes)
+    };
+    trees
+        .filter_map(|(number, tree)| Some((number, inside(tree)?)))
+        .collect()
 }
 
 fn regular_contents(path: &Path, digests: &mut Digests<'_>) -> io::Result<Option<Digest>> {
     match rustix::fs::stat(path) {
-        Ok(stat) if FileType::from_raw_mode(stat.st_mode).is_file() => digests.of(path, &stat).map(Some),
+        Ok(stat) if FileType::from_raw_mode(stat.st_mode).is_file() => {
+            digests.of(path, &stat).map(Some)
+        }
         // The tool will meet the same, and its trace will say so.
         _ => Ok(None),
     }
@@ -191,16 +254,17 @@ pub(super) fn unreadable(path: &Path) -> Refusal {
 /// A name that stays the same while a step is edited, under which its last key is noted.
 pub(super) fn lineage(step: &Step, anchors: &Anchors) -> Digest {
     let directory = step.observed().map(|_| &step.directory);
-    let destination = step.places.iter().find_map(|place| match place {
-        Place::File(path) if directory.is_some() && !step.inputs.contains(path) => Some(path),
-        _ => None,
-    });
+    let destination = step
+        .destination()
+        .filter(|&path| !step.places.contains(&Place::Scratch(path.into())));
     let mut hasher = Hasher::new();
     hasher.fields(directory.map(as_bytes));
     match destination {
         Some(path) => hasher.field(as_bytes(path)),
         None if step.inputs.is_empty() => hasher.fields(&anchors.arguments),
-        None => hasher.fields(step.program.file_name().map(as_bytes)).fields(step.inputs.iter().map(as_bytes)),
+        None => hasher
+            .fields(step.program.file_name().map(as_bytes))
+            .fields(step.inputs.iter().map(as_bytes)),
     };
     hasher.finish()
 }

@@ -30,8 +30,12 @@ pub(super) fn format_of(program: &Path) -> io::Result<Format> {
     };
     let head = read(0, 256).unwrap_or_default();
     if let Some(line) = head.strip_prefix(b"#!") {
-        let word = line.split(|byte| b" \t\n".contains(byte)).find(|word| !word.is_empty());
-        return Ok(word.map_or(Format::Unknown, |word| Format::Script { interpreter: as_path(word).into() }));
+        let word = line
+            .split(|byte| b" \t\n".contains(byte))
+            .find(|word| !word.is_empty());
+        return Ok(word.map_or(Format::Unknown, |word| Format::Script {
+            interpreter: as_path(word).into(),
+        }));
     }
     Ok(elf_format(&head, read).unwrap_or(Format::Unknown))
 }
@@ -42,15 +46,28 @@ fn elf_format(head: &[u8], read: impl Fn(u64, u64) -> Option<Vec<u8>>) -> Option
     const INTERPRETER: u64 = 3;
     let number = |bytes: &[u8], offset: usize, size: usize| {
         let field = bytes.get(offset..offset + size)?;
-        Some(field.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte)))
+        Some(
+            field
+                .iter()
+                .rev()
+                .fold(0, |value, &byte| value << 8 | u64::from(byte)),
+        )
     };
     head.strip_prefix(b"\x7fELF\x02\x01")?;
-    let table = read(number(head, 32, 8)?, number(head, 56, 2)? * SEGMENT_SIZE as u64)?;
-    let Some(segment) = table.chunks(SEGMENT_SIZE).find(|segment| number(segment, 0, 4) == Some(INTERPRETER)) else {
+    let table = read(
+        number(head, 32, 8)?,
+        number(head, 56, 2)? * SEGMENT_SIZE as u64,
+    )?;
+    let Some(segment) = table
+        .chunks(SEGMENT_SIZE)
+        .find(|segment| number(segment, 0, 4) == Some(INTERPRETER))
+    else {
         return Some(Format::Native { loader: None });
     };
     let name = read(number(segment, 8, 8)?, number(segment, 32, 8)?)?;
-    Some(Format::Native { loader: Some(as_path(name.split_str("\0").next()?).into()) })
+    Some(Format::Native {
+        loader: Some(as_path(name.split_str("\0").next()?).into()),
+    })
 }
 
 /// A digest of the paths that an index gives for the named libraries.
@@ -58,7 +75,10 @@ pub(super) fn library_digest(index: &Path, names: &[BString]) -> io::Result<Dige
     let bytes = std::fs::read(index)?;
     let mut paths: Vec<_> = bytes
         .split_str("\0")
-        .filter(|text| text.rsplit_once_str("/").is_some_and(|(_, name)| names.iter().any(|wanted| wanted == name)))
+        .filter(|text| {
+            text.rsplit_once_str("/")
+                .is_some_and(|(_, name)| names.iter().any(|wanted| wanted == name))
+        })
         .collect();
     paths.sort_unstable();
     Ok(Hasher::new().fields(paths).finish())
@@ -70,13 +90,21 @@ mod tests {
 
     #[test]
     fn interpreters_are_found() {
-        let Ok(Format::Native { loader: Some(loader) }) = format_of(Path::new("/bin/sh")) else {
+        let Ok(Format::Native {
+            loader: Some(loader),
+        }) = format_of(Path::new("/bin/sh"))
+        else {
             panic!("/bin/sh is not a dynamic program");
         };
         assert!(loader.is_file());
 
         let script = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&script, "#! /usr/bin/env python3\n").unwrap();
-        assert_eq!(format_of(script.path()).unwrap(), Format::Script { interpreter: "/usr/bin/env".into() });
+        assert_eq!(
+            format_of(script.path()).unwrap(),
+            Format::Script {
+                interpreter: "/usr/bin/env".into()
+            }
+        );
     }
 }

@@ -36,10 +36,15 @@ impl Manifest {
 
     /// Changes the manifest for a key, making it if need be.
     pub fn update(cache: &Cache, key: &Key, change: impl FnOnce(&mut Self)) -> io::Result<()> {
-        let mut manifest = Self::load(cache, key.digest)
-            .unwrap_or_else(|| Self { ingredients: sealed::encode(&key.ingredients).into(), ..Self::default() });
+        let mut manifest = Self::load(cache, key.digest).unwrap_or_else(|| Self {
+            ingredients: sealed::encode(&key.ingredients).into(),
+            ..Self::default()
+        });
         change(&mut manifest);
-        cache.write(&cache.entry(Shelf::Step, key.digest)?, &sealed::seal(&manifest))
+        cache.write(
+            &cache.entry(Shelf::Step, key.digest)?,
+            &sealed::seal(&manifest),
+        )
     }
 
     pub fn ingredients(&self) -> Option<Vec<Ingredient>> {
@@ -47,12 +52,15 @@ impl Manifest {
     }
 
     pub fn traces(&self) -> impl Iterator<Item = Trace> {
-        self.traces.iter().filter_map(|bytes| postcard::from_bytes(bytes).ok())
+        self.traces
+            .iter()
+            .filter_map(|bytes| postcard::from_bytes(bytes).ok())
     }
 
     /// Puts a trace first, in the place of any that holds under the same conditions.
     pub fn add(&mut self, trace: &Trace) {
-        self.traces.retain(|bytes| postcard::from_bytes(bytes).is_ok_and(|old| !trace.supersedes(&old)));
+        self.traces
+            .retain(|bytes| postcard::from_bytes(bytes).is_ok_and(|old| !trace.supersedes(&old)));
         self.traces.insert(0, sealed::encode(trace).into());
         self.traces.truncate(MOST_TRACES);
     }
@@ -63,7 +71,10 @@ impl Trace {
         let (mine, its) = (&self.facts.0, &old.facts.0);
         self.ties == old.ties
             && mine.len() == its.len()
-            && mine.iter().zip(its).all(|(a, b)| (a.within, &a.name, &a.expect) == (b.within, &b.name, &b.expect))
+            && mine
+                .iter()
+                .zip(its)
+                .all(|(a, b)| (a.within, &a.name, &a.expect) == (b.within, &b.name, &b.expect))
     }
 }
 
@@ -96,7 +107,10 @@ pub fn verify(cache: &Cache) -> Verified {
     };
     for key in cache.names(Shelf::Step) {
         verified.checked += 1;
-        let bytes = cache.entry(Shelf::Step, key).and_then(fs::read).unwrap_or_default();
+        let bytes = cache
+            .entry(Shelf::Step, key)
+            .and_then(fs::read)
+            .unwrap_or_default();
         let count = match Manifest::open(&bytes, key) {
             None => &mut verified.damaged,
             Some(manifest) if manifest.strangers => continue,

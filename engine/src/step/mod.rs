@@ -12,6 +12,7 @@ mod declared;
 mod environment;
 mod key;
 mod loader;
+mod lookup;
 mod manifest;
 mod outcome;
 mod places;
@@ -26,7 +27,7 @@ mod trace;
 mod transcript;
 
 use std::ffi::OsString;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use crate::observe::Stream;
@@ -36,6 +37,7 @@ pub use manifest::{Verified, verify};
 pub use outcome::{Outcome, Output, Refusal, Source};
 pub use runner::Runner;
 pub use toolchain::Toolchain;
+pub(crate) use toolchain::matches_any;
 pub use transcript::Transcript;
 
 /// A command, and what is known about it before it runs.
@@ -91,6 +93,17 @@ impl Step {
     /// The arguments that the program is given.
     pub fn words(&self) -> &[OsString] {
         self.spelling.as_deref().unwrap_or(&self.arguments)
+    }
+
+    /// The file among an observed step's places that is not one of its inputs.
+    fn destination(&self) -> Option<&Path> {
+        self.observed()?;
+        self.places.iter().find_map(|place| match place {
+            Place::File(path) | Place::Scratch(path) if !self.inputs.contains(path) => {
+                Some(&**path)
+            }
+            _ => None,
+        })
     }
 
     fn observed(&self) -> Option<&Observed> {

@@ -130,6 +130,9 @@ impl Outcome {
             return Vec::new();
         };
         let paths = facts.paths(anchors).into_iter().zip(&facts.0);
-        paths.filter(|(_, fact)| wanted(&fact.expect)).map(|(path, _)| path).collect()
+        paths
+            .filter(|(_, fact)| wanted(&fact.expect))
+            .map(|(path, _)| path)
+            .collect()
     }
 }

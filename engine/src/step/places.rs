@@ -44,7 +44,11 @@ pub(crate) struct Anchors {
 
 impl Anchors {
     pub fn of(step: &Step) -> Self {
-        let tree = |path: &Path, given| Tree { path: path.components().collect(), given, named: given };
+        let tree = |path: &Path, given| Tree {
+            path: path.components().collect(),
+            given,
+            named: given,
+        };
         let mut anchors = Self {
             trees: vec![tree(&step.directory, false)],
             files: Vec::new(),
@@ -64,10 +68,16 @@ impl Anchors {
         if let Some(checkout) = anchors.guess_checkout(step) {
             anchors.trees.push(tree(checkout, false));
         }
-        let verbatim = step.toolchain().map_or(&[][..], |known| &known.verbatim_arguments);
+        let verbatim = step
+            .toolchain()
+            .map_or(&[][..], |known| &known.verbatim_arguments);
         for argument in step.arguments.iter().map(as_bytes) {
             let literal = matches_any(verbatim, argument);
-            let text = if literal { argument.into() } else { anchors.name_places(argument) };
+            let text = if literal {
+                argument.into()
+            } else {
+                anchors.name_places(argument)
+            };
             anchors.arguments.push(text);
         }
         anchors
@@ -83,11 +93,16 @@ impl Anchors {
     /// The folder that holds both the directory and a compiler's source, given by absolute path.
     fn guess_checkout<'a>(&self, step: &'a Step) -> Option<&'a Path> {
         step.toolchain()?;
-        let source = step.inputs.iter().find(|path| path.is_absolute() && self.file(path).is_none())?;
+        let source = step
+            .inputs
+            .iter()
+            .find(|path| path.is_absolute() && self.file(path).is_none())?;
         if self.trees.iter().any(|tree| source.starts_with(&tree.path)) {
             return None;
         }
-        let common = source.ancestors().find(|folder| self.directory_name.starts_with(folder))?;
+        let common = source
+            .ancestors()
+            .find(|folder| self.directory_name.starts_with(folder))?;
         // `/home` or `/tmp` is no checkout.
         (common.components().count() > 2).then_some(common)
     }
@@ -110,7 +125,10 @@ impl Anchors {
 
     /// Splits a path, as a tool spelt it, into its anchor and the rest.
     pub(super) fn locate(&self, path: &Path) -> Location {
-        let at = |anchor, rest: &[u8]| Location { anchor, path: rest.trim_start_with(|c| c == '/').into() };
+        let at = |anchor, rest: &[u8]| Location {
+            anchor,
+            path: rest.trim_start_with(|c| c == '/').into(),
+        };
         let text = as_bytes(path);
         if let Some(anchor) = self.file(&self.directory().join(path)) {
             at(anchor, b"")
@@ -124,7 +142,11 @@ impl Anchors {
     }
 
     /// The number and length of the longest eligible tree that `text` starts with.
-    pub(super) fn tree_starting(&self, text: &[u8], eligible: impl Fn(&Tree) -> bool) -> Option<(u16, usize)> {
+    pub(super) fn tree_starting(
+        &self,
+        text: &[u8],
+        eligible: impl Fn(&Tree) -> bool,
+    ) -> Option<(u16, usize)> {
         let starts = |tree: &Tree| {
             let rest = text.strip_prefix(as_bytes(&tree.path));
             rest.is_some_and(|rest| rest.first().is_none_or(|next| b"/=,:".contains(next)))
@@ -140,7 +162,8 @@ impl Anchors {
     fn name_places(&mut self, text: &[u8]) -> BString {
         let mut used = Vec::new();
         let hidden = self.hide(text, true, |number| used.push(number));
-        used.into_iter().for_each(|number| self.trees[usize::from(number)].named = true);
+        used.into_iter()
+            .for_each(|number| self.trees[usize::from(number)].named = true);
         hidden
     }
 
@@ -162,14 +185,17 @@ impl Anchors {
                 continue;
             }
             let rest = &text[start..];
-            let (marker, length) = match (self.file(as_path(rest)), self.tree_starting(rest, |_| true)) {
-                (Some(Anchor::File(number)), _) if files => (format!("\0file {number}\0"), rest.len()),
-                (_, Some((number, length))) => {
-                    used(number);
-                    (format!("\0tree {number}\0"), length)
-                }
-                _ => continue,
-            };
+            let (marker, length) =
+                match (self.file(as_path(rest)), self.tree_starting(rest, |_| true)) {
+                    (Some(Anchor::File(number)), _) if files => {
+                        (format!("\0file {number}\0"), rest.len())
+                    }
+                    (_, Some((number, length))) => {
+                        used(number);
+                        (format!("\0tree {number}\0"), length)
+                    }
+                    _ => continue,
+                };
             hidden.extend_from_slice(&text[done..start]);
             hidden.extend_from_slice(marker.as_bytes());
             done = start + length;
@@ -184,34 +210,47 @@ impl Anchors {
             ("file", number) => number.parse().ok().map(Anchor::File),
             (_, number) => number.parse().ok().map(Anchor::Tree),
         };
-        let parts = text.split_str("\0").enumerate().map(|(index, part)| match index % 2 {
-            0 => part,
-            _ => anchor(part).and_then(|anchor| self.path(anchor)).map_or(&b"..."[..], as_bytes),
-        });
+        let parts = text
+            .split_str("\0")
+            .enumerate()
+            .map(|(index, part)| match index % 2 {
+                0 => part,
+                _ => anchor(part)
+                    .and_then(|anchor| self.path(anchor))
+                    .map_or(&b"..."[..], as_bytes),
+            });
         parts.collect::<Vec<_>>().concat().into()
     }
 
     /// The names by which a tool may know a tree.
     pub(super) fn names(&self, number: u16) -> impl Iterator<Item = &Path> {
-        let other = (number == 0 && self.directory_name != self.directory()).then_some(&*self.directory_name);
+        let other = (number == 0 && self.directory_name != self.directory())
+            .then_some(&*self.directory_name);
         self.path(Anchor::Tree(number)).into_iter().chain(other)
     }
 
     pub(super) fn tree_digest(&self, number: u16) -> Digest {
-        Hasher::new().fields(self.names(number).map(as_bytes)).finish()
+        Hasher::new()
+            .fields(self.names(number).map(as_bytes))
+            .finish()
     }
 
     /// The words that run, less the trees' names.
     pub(super) fn spelling_digest(&self, step: &Step) -> Digest {
         let words = step.words().iter().map(as_bytes);
         let files = self.files.iter().map(as_bytes);
-        Hasher::new().fields(words.chain(files).map(|text| self.hide_trees(text))).finish()
+        Hasher::new()
+            .fields(words.chain(files).map(|text| self.hide_trees(text)))
+            .finish()
     }
 }
 
 /// Whether an absolute path can start after this part of an argument, as after `-I` or `--root=`.
 fn path_can_follow(before: &[u8]) -> bool {
-    let item = before.rsplit(|byte| b"=,:".contains(byte)).next().unwrap_or(before);
+    let item = before
+        .rsplit(|byte| b"=,:".contains(byte))
+        .next()
+        .unwrap_or(before);
     matches!(item, [] | [b'-', _])
 }
 
@@ -222,7 +261,10 @@ mod tests {
     fn anchors(arguments: &[&str]) -> Anchors {
         let arguments = arguments.iter().map(Into::into).collect();
         let mut step = Step::new("/bin/cc".into(), arguments, "/work/tree/build".into());
-        step.places = vec![Place::Tree("/work/tree".into()), Place::File("/work/tree/build/a.o".into())];
+        step.places = vec![
+            Place::Tree("/work/tree".into()),
+            Place::File("/work/tree/build/a.o".into()),
+        ];
         Anchors::of(&step)
     }
 
@@ -230,7 +272,10 @@ mod tests {
     fn only_whole_paths_are_hidden() {
         for (argument, hidden) in [
             ("-I/work/tree/include", "-I<tree 1</include"),
-            ("-Wl,-L,/work/tree/build,/work/tree", "-Wl,-L,<tree 0<,<tree 1<"),
+            (
+                "-Wl,-L,/work/tree/build,/work/tree",
+                "-Wl,-L,<tree 0<,<tree 1<",
+            ),
             ("-fmap=/work/tree=.", "-fmap=<tree 1<=."),
             ("/work/tree/build/a.o", "<file 0<"),
             ("/work/trees/a.c", "/work/trees/a.c"),
@@ -246,7 +291,13 @@ mod tests {
     fn the_directory_anchors_absolute_paths_only_when_an_argument_names_it() {
         let header = Path::new("/work/tree/build/config.h");
         assert_eq!(anchors(&[]).locate(header).anchor, Anchor::Tree(1));
-        assert_eq!(anchors(&["-I/work/tree/build"]).locate(header).anchor, DIRECTORY);
-        assert_eq!(anchors(&[]).locate(Path::new("./a.o")).anchor, Anchor::File(0));
+        assert_eq!(
+            anchors(&["-I/work/tree/build"]).locate(header).anchor,
+            DIRECTORY
+        );
+        assert_eq!(
+            anchors(&[]).locate(Path::new("./a.o")).anchor,
+            Anchor::File(0)
+        );
     }
 }

@@ -25,7 +25,11 @@ enum Staged {
     Nothing,
 }
 
-pub(super) fn restore(cache: &Cache, trace: &Trace, anchors: &Anchors) -> Result<(Vec<Output>, Transcript), Cause> {
+pub(super) fn restore(
+    cache: &Cache,
+    trace: &Trace,
+    anchors: &Anchors,
+) -> Result<(Vec<Output>, Transcript), Cause> {
     let transcript = transcript(cache, trace).map_err(|_| Cause::ResultLost)?;
     let mut outputs = Vec::new();
     // Declared first, so that it is dropped after the drafts inside the folders.
@@ -36,10 +40,16 @@ pub(super) fn restore(cache: &Cache, trace: &Trace, anchors: &Anchors) -> Result
         let staged = match &effect.action {
             Action::Write(written) => {
                 let (staged, digest) = stage(cache, written, &path, anchors)?;
-                outputs.push(Output { path: path.clone(), digest });
+                outputs.push(Output {
+                    path: path.clone(),
+                    digest,
+                });
                 staged
             }
-            Action::MakeFolder => folders.make(&path).map(|()| Staged::Nothing).map_err(|_| in_the_way(&path))?,
+            Action::MakeFolder => folders
+                .make(&path)
+                .map(|()| Staged::Nothing)
+                .map_err(|_| in_the_way(&path))?,
             Action::MakeLink(target) => Staged::Link(as_path(target).into()),
             Action::Remove => Staged::Remove,
         };
@@ -54,14 +64,19 @@ pub(super) fn restore(cache: &Cache, trace: &Trace, anchors: &Anchors) -> Result
 
 pub(super) fn transcript(cache: &Cache, trace: &Trace) -> io::Result<Transcript> {
     let mut transcript = Transcript::default();
-    trace.transcript.iter().try_for_each(|blob| cache.get(blob, &mut transcript))?;
+    trace
+        .transcript
+        .iter()
+        .try_for_each(|blob| cache.get(blob, &mut transcript))?;
     Ok(transcript)
 }
 
 /// The first file that the trace would write and that does not have those contents already.
 pub(super) fn first_difference(cache: &Cache, trace: &Trace, anchors: &Anchors) -> Option<PathBuf> {
     trace.effects.iter().find_map(|effect| {
-        let Action::Write(written) = &effect.action else { return None };
+        let Action::Write(written) = &effect.action else {
+            return None;
+        };
         let path = effect.location.resolve(anchors)?;
         let expected = match written.relocation {
             Some(_) => unpack(cache, written, anchors, &mut io::sink()).ok(),
@@ -71,10 +86,18 @@ pub(super) fn first_difference(cache: &Cache, trace: &Trace, anchors: &Anchors) 
     })
 }
 
-fn stage(cache: &Cache, written: &Written, path: &Path, anchors: &Anchors) -> Result<(Staged, Digest), Cause> {
+fn stage(
+    cache: &Cache,
+    written: &Written,
+    path: &Path,
+    anchors: &Anchors,
+) -> Result<(Staged, Digest), Cause> {
     let existing = fs::symlink_metadata(path).ok();
     // Whether a tool writes through a link or a device, or replaces it, is for the tool to say.
-    if existing.as_ref().is_some_and(|old| !old.is_file() || old.nlink() > 1) {
+    if existing
+        .as_ref()
+        .is_some_and(|old| !old.is_file() || old.nlink() > 1)
+    {
         return Err(in_the_way(path));
     }
     if existing.is_some() && written.manner == Manner::SparesIfSame {
@@ -88,7 +111,12 @@ fn stage(cache: &Cache, written: &Written, path: &Path, anchors: &Anchors) -> Re
     let Some(old) = existing else {
         return Ok((Staged::Rename(draft), digest));
     };
-    let same_mode = || draft.as_file().metadata().is_ok_and(|new| new.mode() == old.mode());
+    let same_mode = || {
+        draft
+            .as_file()
+            .metadata()
+            .is_ok_and(|new| new.mode() == old.mode())
+    };
     let staged = match (written.manner, old.size()) {
         (Manner::SparesIfSame, _) | (Manner::Replaces, 1..) => Staged::Rename(draft),
         // With the same mode, it makes no difference which the tool would have done.
@@ -103,7 +131,10 @@ fn stage(cache: &Cache, written: &Written, path: &Path, anchors: &Anchors) -> Re
 fn draft_beside(path: &Path, written: &Written) -> io::Result<NamedTempFile> {
     let mode = fs::Permissions::from_mode(written.mode & 0o777);
     let folder = path.parent().unwrap_or(path);
-    let draft = tempfile::Builder::new().prefix(".odin").permissions(mode.clone()).tempfile_in(folder)?;
+    let draft = tempfile::Builder::new()
+        .prefix(".odin")
+        .permissions(mode.clone())
+        .tempfile_in(folder)?;
     if written.exact_mode {
         draft.as_file().set_permissions(mode)?;
     }
@@ -111,7 +142,12 @@ fn draft_beside(path: &Path, written: &Written) -> io::Result<NamedTempFile> {
 }
 
 /// Writes the file's contents as they should be here, and gives their digest.
-fn unpack(cache: &Cache, written: &Written, anchors: &Anchors, target: &mut impl Write) -> Result<Digest, Cause> {
+fn unpack(
+    cache: &Cache,
+    written: &Written,
+    anchors: &Anchors,
+    target: &mut impl Write,
+) -> Result<Digest, Cause> {
     let lost = |_| Cause::ResultLost;
     let Some(relocation) = &written.relocation else {
         cache.get(&written.contents, target).map_err(lost)?;
@@ -119,7 +155,9 @@ fn unpack(cache: &Cache, written: &Written, anchors: &Anchors, target: &mut impl
     };
     let mut original = Vec::new();
     cache.get(&written.contents, &mut original).map_err(lost)?;
-    let text = relocation.apply(&original, anchors).ok_or(Cause::OtherDirectory)?;
+    let text = relocation
+        .apply(&original, anchors)
+        .ok_or(Cause::OtherDirectory)?;
     target.write_all(&text).map_err(lost)?;
     Ok(Digest::of(&text))
 }
@@ -173,6 +211,9 @@ impl MadeFolders {
 impl Drop for MadeFolders {
     fn drop(&mut self) {
         // Only an empty folder can be removed, so nobody else's files are lost.
-        self.0.iter().rev().for_each(|folder| drop(fs::remove_dir(folder)));
+        self.0
+            .iter()
+            .rev()
+            .for_each(|folder| drop(fs::remove_dir(folder)));
     }
 }

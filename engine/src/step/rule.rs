@@ -38,14 +38,24 @@ struct Line {
 
 impl Relocation {
     /// If `text` is a rule that names trees: how to rewrite it, and what it says apart from them.
-    pub(super) fn of(text: &[u8], layouts: &[OsString], anchors: &Anchors) -> Option<(Self, BString)> {
-        let named = (0..).zip(&anchors.trees).filter(|(_, tree)| tree.named && text.contains_str(as_bytes(&tree.path)));
-        let mut trees: Vec<(u16, BString)> = named.map(|(number, tree)| (number, as_bytes(&tree.path).into())).collect();
+    pub(super) fn of(
+        text: &[u8],
+        layouts: &[OsString],
+        anchors: &Anchors,
+    ) -> Option<(Self, BString)> {
+        let named = (0..)
+            .zip(&anchors.trees)
+            .filter(|(_, tree)| tree.named && text.contains_str(as_bytes(&tree.path)));
+        let mut trees: Vec<(u16, BString)> = named
+            .map(|(number, tree)| (number, as_bytes(&tree.path).into()))
+            .collect();
         trees.sort_by_key(|(_, path)| std::cmp::Reverse(path.len()));
         trees.first()?;
         let lines = parse(text)?;
         let layouts = layouts.iter().filter_map(Layout::parse);
-        let layouts: Vec<_> = layouts.filter(|layout| layout.render(&lines) == text).collect();
+        let layouts: Vec<_> = layouts
+            .filter(|layout| layout.render(&lines) == text)
+            .collect();
         let layout = *layouts.first()?;
         let relocation = Self { layouts, trees };
         let rest = layout.render(&relocation.moved(lines, |_| Some(b""))?);
@@ -55,7 +65,11 @@ impl Relocation {
     /// The file as the tool would write it here, or `None` if that is not certain.
     pub(super) fn apply(&self, text: &[u8], anchors: &Anchors) -> Option<BString> {
         let path = |number| anchors.path(Anchor::Tree(number)).map(as_bytes);
-        if self.trees.iter().all(|(number, old)| path(*number) == Some(old)) {
+        if self
+            .trees
+            .iter()
+            .all(|(number, old)| path(*number) == Some(old))
+        {
             return Some(text.into());
         }
         let needs_no_escape = |path: &&[u8]| path.find_byteset(b" \t\n\\$#:%").is_none();
@@ -65,13 +79,21 @@ impl Relocation {
         texts.all(|other| other == first).then_some(first)
     }
 
-    fn moved<'a>(&self, mut lines: Vec<Line>, path: impl Fn(u16) -> Option<&'a [u8]>) -> Option<Vec<Line>> {
+    fn moved<'a>(
+        &self,
+        mut lines: Vec<Line>,
+        path: impl Fn(u16) -> Option<&'a [u8]>,
+    ) -> Option<Vec<Line>> {
         for line in &mut lines {
             // Whether several targets wrap depends on how they were given, which cannot be seen.
             let lone_target = (!line.targets.contains(&b' ')).then_some(&mut line.targets);
             for name in lone_target.into_iter().chain(&mut line.prerequisites) {
                 let inside = |(number, old): &(u16, BString)| {
-                    Some((*number, name.strip_prefix(&old[..]).filter(|rest| rest.starts_with(b"/"))?))
+                    Some((
+                        *number,
+                        name.strip_prefix(&old[..])
+                            .filter(|rest| rest.starts_with(b"/"))?,
+                    ))
                 };
                 if let Some((number, rest)) = self.trees.iter().find_map(inside) {
                     *name = [path(number)?, rest].concat().into();
@@ -89,18 +111,37 @@ fn parse(text: &[u8]) -> Option<Vec<Line>> {
         return None;
     }
     let line = |text: &[u8]| {
-        let end = if text.is_empty() { 0 } else { text.find_byte(b':')? + 1 };
+        let end = if text.is_empty() {
+            0
+        } else {
+            text.find_byte(b':')? + 1
+        };
         let names = text[end..].split_str(" ").filter(|name| !name.is_empty());
-        Some(Line { targets: text[..end].into(), prerequisites: names.map(BString::from).collect() })
+        Some(Line {
+            targets: text[..end].into(),
+            prerequisites: names.map(BString::from).collect(),
+        })
     };
-    joined.strip_suffix(b"\n")?.split_str("\n").map(line).collect()
+    joined
+        .strip_suffix(b"\n")?
+        .split_str("\n")
+        .map(line)
+        .collect()
 }
 
 impl Layout {
     fn parse(text: &OsString) -> Option<Self> {
-        let numbers: Option<Vec<u8>> = text.to_str()?.split(',').map(|number| number.parse().ok()).collect();
+        let numbers: Option<Vec<u8>> = text
+            .to_str()?
+            .split(',')
+            .map(|number| number.parse().ok())
+            .collect();
         let [width, indent, column] = numbers?.try_into().ok()?;
-        Some(Self { width, indent, column })
+        Some(Self {
+            width,
+            indent,
+            column,
+        })
     }
 
     fn render(self, lines: &[Line]) -> BString {
@@ -146,14 +187,25 @@ mod tests {
     #[test]
     fn lines_are_wrapped_afresh() {
         let text = "a.o: /old/a.c \\\n /old/a.h b.h\n/old/a.h:\n";
-        assert_eq!(moved(text, "/n").unwrap(), "a.o: /n/a.c /n/a.h \\\n b.h\n/n/a.h:\n");
+        assert_eq!(
+            moved(text, "/n").unwrap(),
+            "a.o: /n/a.c /n/a.h \\\n b.h\n/n/a.h:\n"
+        );
     }
 
     #[test]
     fn doubt_gives_nothing() {
         assert_eq!(moved("a.o: /old/a.c\n", "/n").unwrap(), "a.o: /n/a.c\n");
-        assert_eq!(moved("a.o: /old/a.c\n", "/a/much/longer/path"), None, "two layouts disagree");
-        assert_eq!(moved("a.o: /old/a.c\n", "/a b"), None, "the name needs an escape");
+        assert_eq!(
+            moved("a.o: /old/a.c\n", "/a/much/longer/path"),
+            None,
+            "two layouts disagree"
+        );
+        assert_eq!(
+            moved("a.o: /old/a.c\n", "/a b"),
+            None,
+            "the name needs an escape"
+        );
         assert_eq!(moved("int a; /* /old/a.c */\n", "/n"), None, "no rule");
     }
 }

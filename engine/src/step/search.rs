@@ -19,7 +19,12 @@ pub(super) trait Seeker {
 
     fn look_in(&mut self, mut source: impl Read) -> io::Result<()> {
         let mut window = Vec::new();
-        while source.by_ref().take(WINDOW as u64).read_to_end(&mut window)? > 0 {
+        while source
+            .by_ref()
+            .take(WINDOW as u64)
+            .read_to_end(&mut window)?
+            > 0
+        {
             self.look(&window);
             keep_overlap(&mut window);
         }
@@ -74,7 +79,10 @@ pub(super) struct Needles<T> {
 impl<T, N: AsRef<[u8]>> FromIterator<(N, T)> for Needles<T> {
     fn from_iter<I: IntoIterator<Item = (N, T)>>(needles: I) -> Self {
         let finder = |(text, meaning): (N, T)| (Finder::new(text.as_ref()).into_owned(), meaning);
-        Self { sought: needles.into_iter().map(finder).collect(), found: Vec::new() }
+        Self {
+            sought: needles.into_iter().map(finder).collect(),
+            found: Vec::new(),
+        }
     }
 }
 
@@ -96,7 +104,9 @@ impl<T> Needles<T> {
 
 impl<T> Seeker for Needles<T> {
     fn look(&mut self, window: &[u8]) {
-        let found = self.sought.extract_if(.., |(finder, _)| finder.find(window).is_some());
+        let found = self
+            .sought
+            .extract_if(.., |(finder, _)| finder.find(window).is_some());
         self.found.extend(found.map(|(_, meaning)| meaning));
     }
 }
@@ -111,7 +121,11 @@ pub(super) fn quotes_arguments(step: &Step, transcript: &Transcript) -> bool {
         Place::Scratch(path) => Some(path.file_name()?.as_encoded_bytes()),
         _ => None,
     });
-    let mut needles = Needles::any_of(options.filter(|word| word.len() > 2 && word[0] == b'-').chain(scratch));
+    let mut needles = Needles::any_of(
+        options
+            .filter(|word| word.len() > 2 && word[0] == b'-')
+            .chain(scratch),
+    );
     needles.look_in_stream(transcript, Stream::Stderr).is_err() || needles.any_found()
 }
 

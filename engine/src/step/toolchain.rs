@@ -45,8 +45,10 @@ pub struct Toolchain {
 }
 
 /// Whether any of the patterns matches all of `text`.
-pub(super) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
-    patterns.iter().any(|pattern| matches(pattern.as_bytes(), text))
+pub(crate) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
+    patterns
+        .iter()
+        .any(|pattern| matches(pattern.as_bytes(), text))
 }
 
 pub(super) fn matches(pattern: &[u8], text: &[u8]) -> bool {
@@ -54,10 +56,16 @@ pub(super) fn matches(pattern: &[u8], text: &[u8]) -> bool {
         return pattern == text;
     };
     let (middle, end) = pattern.rsplit_once_str("*").unwrap_or((b"", pattern));
-    let inside = text.strip_prefix(start).and_then(|rest| rest.strip_suffix(end));
+    let inside = text
+        .strip_prefix(start)
+        .and_then(|rest| rest.strip_suffix(end));
     let mut parts = middle.split_str("*");
     inside
-        .and_then(|inside| parts.try_fold(inside, |rest, part| Some(&rest[rest.find(part)? + part.len()..])))
+        .and_then(|inside| {
+            parts.try_fold(inside, |rest, part| {
+                Some(&rest[rest.find(part)? + part.len()..])
+            })
+        })
         .is_some()
 }
 
@@ -76,7 +84,11 @@ mod tests {
             ("a*a", "a", false),
             ("*b*a*", "ab", false),
         ] {
-            assert_eq!(matches(pattern.as_bytes(), text.as_bytes()), expected, "{pattern} {text}");
+            assert_eq!(
+                matches(pattern.as_bytes(), text.as_bytes()),
+                expected,
+                "{pattern} {text}"
+            );
         }
     }
 }

@@ -55,10 +55,18 @@ pub(crate) enum Expect {
     Listing(Digest),
     Link(BString),
     /// A regular file, whatever it holds.
-    File { executable: bool },
-    Contents { digest: Digest, executable: bool },
+    File {
+        executable: bool,
+    },
+    Contents {
+        digest: Digest,
+        executable: bool,
+    },
     /// The dynamic loader's index, whose entries for these libraries have this digest.
-    Libraries { names: Vec<BString>, digest: Digest },
+    Libraries {
+        names: Vec<BString>,
+        digest: Digest,
+    },
     NullDevice,
     /// Another device, a pipe or a socket, which was not opened.
     Special,
@@ -72,16 +80,30 @@ pub(crate) enum Tie {
     /// The path of a tree, which the run gave away.
     Tree(u16, Digest),
     /// How messages on these streams are shown.
-    Terminal { stdout: bool, stderr: bool, digest: Digest },
+    Terminal {
+        stdout: bool,
+        stderr: bool,
+        digest: Digest,
+    },
     Umask(u32),
     /// The resource limits under which the tool failed.
     Limits(Digest),
     /// Where a search along `PATH` for a program ends.
-    Search { name: BString, found: Option<BString> },
+    Search {
+        name: BString,
+        found: Option<BString>,
+    },
     /// The size and modification time of a fact's file.
-    Time { fact: u32, digest: Digest },
+    Time {
+        fact: u32,
+        digest: Digest,
+    },
     /// Whether two facts' files, of equal contents, share their time and their inode.
-    Twins { facts: [u32; 2], same_time: bool, same_inode: bool },
+    Twins {
+        facts: [u32; 2],
+        same_time: bool,
+        same_inode: bool,
+    },
 }
 
 /// A path from an anchor.
@@ -152,17 +174,24 @@ impl Location {
 impl Trace {
     /// The contents that a replay needs.
     pub fn blobs(&self) -> impl Iterator<Item = &Blob> {
-        let written = self.effects.iter().filter_map(|effect| match &effect.action {
-            Action::Write(written) => Some(&written.contents),
-            _ => None,
-        });
+        let written = self
+            .effects
+            .iter()
+            .filter_map(|effect| match &effect.action {
+                Action::Write(written) => Some(&written.contents),
+                _ => None,
+            });
         written.chain(&self.transcript)
     }
 }
 
 /// `Path::join`, but an empty name adds no slash.
 pub(super) fn join(base: &Path, name: &[u8]) -> PathBuf {
-    if name.is_empty() { base.to_owned() } else { base.join(as_path(name)) }
+    if name.is_empty() {
+        base.to_owned()
+    } else {
+        base.join(as_path(name))
+    }
 }
 
 pub(super) fn as_path(bytes: &[u8]) -> &Path {

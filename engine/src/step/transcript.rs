@@ -43,7 +43,13 @@ impl Transcript {
 
     fn collect(&self, wanted: impl Fn(Stream) -> bool) -> io::Result<Vec<u8>> {
         let mut all = Vec::new();
-        self.each(|stream, bytes| if wanted(stream) { all.write_all(bytes) } else { Ok(()) })?;
+        self.each(|stream, bytes| {
+            if wanted(stream) {
+                all.write_all(bytes)
+            } else {
+                Ok(())
+            }
+        })?;
         Ok(all)
     }
 
@@ -82,7 +88,11 @@ impl Transcript {
 
     /// The stored form, which `Write` takes back.
     pub(crate) fn encoded(&self) -> impl Read {
-        FromStart { file: self.spilled.as_ref(), offset: 0 }.chain(&self.tail[..])
+        FromStart {
+            file: self.spilled.as_ref(),
+            offset: 0,
+        }
+        .chain(&self.tail[..])
     }
 }
 
@@ -119,7 +129,9 @@ struct FromStart<'a> {
 
 impl Read for FromStart<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.file.map_or(Ok(0), |file| file.read_at(buffer, self.offset))?;
+        let count = self
+            .file
+            .map_or(Ok(0), |file| file.read_at(buffer, self.offset))?;
         self.offset += count as u64;
         Ok(count)
     }

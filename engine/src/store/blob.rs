@@ -33,7 +33,10 @@ impl Cache {
     /// Stores all that `source` holds. A copy already there is replaced: it may be damaged.
     pub(crate) fn put(&self, mut source: impl Read) -> io::Result<Blob> {
         let mut head = Vec::with_capacity(64 << 10);
-        let size = source.by_ref().take(WHOLE_SIZE + 1).read_to_end(&mut head)? as u64;
+        let size = source
+            .by_ref()
+            .take(WHOLE_SIZE + 1)
+            .read_to_end(&mut head)? as u64;
         if size <= INLINE_SIZE {
             return Ok(Blob::Inline(head.into()));
         }
@@ -66,7 +69,10 @@ impl Cache {
             copy_and_hash(unpacker.take(size), target)?.0
         };
         if found != digest {
-            return Err(io::Error::new(io::ErrorKind::InvalidData, "stored contents are damaged"));
+            return Err(io::Error::new(
+                io::ErrorKind::InvalidData,
+                "stored contents are damaged",
+            ));
         }
         Ok(())
     }
@@ -114,14 +120,19 @@ mod tests {
             let blob = cache.put(&bytes[..]).unwrap();
             let mut back = Vec::new();
             cache.get(&blob, &mut back).unwrap();
-            assert!(back == bytes && blob.digest() == Digest::of(&bytes), "size {size}");
+            assert!(
+                back == bytes && blob.digest() == Digest::of(&bytes),
+                "size {size}"
+            );
 
             if size > INLINE_SIZE {
                 let path = cache.entry(Shelf::Blob, blob.digest()).unwrap();
                 let mut packed = std::fs::read(&path).unwrap();
                 packed[1000] ^= 1;
                 std::fs::write(&path, packed).unwrap();
-                assert!(cache.get(&blob, &mut io::sink()).is_err() && !cache.is_sound(blob.digest()));
+                assert!(
+                    cache.get(&blob, &mut io::sink()).is_err() && !cache.is_sound(blob.digest())
+                );
             }
         }
     }

@@ -40,7 +40,11 @@ pub(crate) struct Digests<'a> {
 
 impl<'a> Digests<'a> {
     pub fn new(cache: &'a Cache) -> Self {
-        Self { cache, known: HashMap::default(), buffer: Vec::new() }
+        Self {
+            cache,
+            known: HashMap::default(),
+            buffer: Vec::new(),
+        }
     }
 
     /// The digest of the file that `stat` describes. It is an error if `path` is no longer that.

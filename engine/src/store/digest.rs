@@ -87,7 +87,10 @@ mod tests {
     #[test]
     fn hexadecimal_round_trips() {
         let digest = Digest::of(b"odin");
-        assert_eq!(Digest::from_hex(digest.to_string().as_bytes()), Some(digest));
+        assert_eq!(
+            Digest::from_hex(digest.to_string().as_bytes()),
+            Some(digest)
+        );
         assert_eq!(Digest::from_hex(b"abc"), None);
     }
 

@@ -9,7 +9,7 @@
 //! v1/tmp/                    files being written
 //! v1/size                    the running estimate of the cache's size (see `trim`)
 //! v1/journal, v1/totals      what steps did (see `journal`)
-//! HOST/FILES/GEN/NN/NAME     the evaluator's derived files
+//! HOST/FILES/                the evaluator's derived files
 //! ```
 //!
 //! A change of format changes `v1`, so versions share a directory without reading each other.
@@ -75,7 +75,11 @@ impl Shelf {
 impl Cache {
     /// Names a cache, without touching it. With no root, nothing is ever stored.
     pub fn open(root: Option<PathBuf>, max_size: u64) -> Self {
-        Self { root, max_size, growth: AtomicU64::new(0) }
+        Self {
+            root,
+            max_size,
+            growth: AtomicU64::new(0),
+        }
     }
 
     pub fn root(&self) -> Option<&Path> {
@@ -102,7 +106,8 @@ impl Cache {
     }
 
     fn required_root(&self) -> io::Result<&Path> {
-        self.root().ok_or_else(|| io::Error::other("neither ODIN nor HOME is set"))
+        self.root()
+            .ok_or_else(|| io::Error::other("neither ODIN nor HOME is set"))
     }
 
     /// A file of this format version.
@@ -132,9 +137,18 @@ impl Cache {
     /// Opens an entry, and marks it as just used.
     pub(crate) fn use_entry(&self, shelf: Shelf, name: Digest) -> io::Result<File> {
         let file = File::open(self.entry(shelf, name)?)?;
-        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+        let now = Timespec {
+            tv_sec: 0,
+            tv_nsec: UTIME_NOW,
+        };
         // A read-only cache still gives hits.
-        let _ = rustix::fs::futimens(&file, &Timestamps { last_access: now, last_modification: now });
+        let _ = rustix::fs::futimens(
+            &file,
+            &Timestamps {
+                last_access: now,
+                last_modification: now,
+            },
+        );
         Ok(file)
     }
 
@@ -159,20 +173,30 @@ impl Cache {
     fn draft(&self) -> io::Result<NamedTempFile> {
         let folder = self.path("tmp")?;
         let mode = fs::Permissions::from_mode(0o666);
-        self.making(&folder, || tempfile::Builder::new().permissions(mode.clone()).tempfile_in(&folder))
+        self.making(&folder, || {
+            tempfile::Builder::new()
+                .permissions(mode.clone())
+                .tempfile_in(&folder)
+        })
     }
 
     fn publish(&self, draft: NamedTempFile, path: &Path) -> io::Result<()> {
         let size = disk_size(&draft.as_file().metadata()?);
         let replaced = fs::symlink_metadata(path).map_or(0, |old| disk_size(&old));
-        self.making(path.parent().unwrap_or(path), || fs::rename(draft.path(), path))?;
+        self.making(path.parent().unwrap_or(path), || {
+            fs::rename(draft.path(), path)
+        })?;
         draft.into_temp_path().keep()?;
         self.grew(size.saturating_sub(replaced));
         Ok(())
     }
 
     /// Does `action`, which needs `folder`, making that only if it turns out to be missing.
-    pub(crate) fn making<T>(&self, folder: &Path, action: impl Fn() -> io::Result<T>) -> io::Result<T> {
+    pub(crate) fn making<T>(
+        &self,
+        folder: &Path,
+        action: impl Fn() -> io::Result<T>,
+    ) -> io::Result<T> {
         match action() {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 self.prepare()?;
@@ -186,7 +210,10 @@ impl Cache {
     /// The digest that a note holds. Notes are symbolic links: atomic, and they take no block.
     pub(crate) fn note(&self, shelf: Shelf, name: Digest) -> Option<Digest> {
         let text = fs::read_link(self.entry(shelf, name).ok()?).ok()?;
-        let (digest, check) = text.as_os_str().as_bytes().split_at_checked(2 * Digest::LENGTH)?;
+        let (digest, check) = text
+            .as_os_str()
+            .as_bytes()
+            .split_at_checked(2 * Digest::LENGTH)?;
         Digest::from_hex(digest).filter(|&digest| check == note_check(name, digest).as_bytes())
     }
 
@@ -199,11 +226,17 @@ impl Cache {
 }
 
 fn note_check(name: Digest, digest: Digest) -> String {
-    let check = Hasher::new().fields([name.as_bytes(), digest.as_bytes()]).finish();
+    let check = Hasher::new()
+        .fields([name.as_bytes(), digest.as_bytes()])
+        .finish();
     check.to_string()[..8].to_owned()
 }
 
 /// The room that a file takes, which a file system may not have counted yet for a new one.
 fn disk_size(metadata: &fs::Metadata) -> u64 {
-    if metadata.is_symlink() { 0 } else { metadata.size().next_multiple_of(4096) }
+    if metadata.is_symlink() {
+        0
+    } else {
+        metadata.size().next_multiple_of(4096)
+    }
 }

@@ -21,7 +21,13 @@ pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
 pub(crate) fn seal(value: &impl Serialize) -> Vec<u8> {
     let body = encode(value);
     let length = (body.len() as u32).to_le_bytes();
-    [MAGIC, &length, &Digest::of(&body).as_bytes()[..CHECK], &body].concat()
+    [
+        MAGIC,
+        &length,
+        &Digest::of(&body).as_bytes()[..CHECK],
+        &body,
+    ]
+    .concat()
 }
 
 /// The value in the frame that `bytes` start with, if it is whole.
@@ -65,7 +71,10 @@ mod tests {
         for offset in 0..frames[1].len() {
             let mut bytes = frames.concat();
             bytes[frames[0].len() + offset] ^= 0x55;
-            assert_eq!(open_all::<&str>(&bytes).collect::<Vec<_>>(), ["first", "third"]);
+            assert_eq!(
+                open_all::<&str>(&bytes).collect::<Vec<_>>(),
+                ["first", "third"]
+            );
         }
     }
 }

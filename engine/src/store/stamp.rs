@@ -43,7 +43,11 @@ impl Stamp {
         let now = clock_gettime(ClockId::Realtime);
         let now = i128::from(now.tv_sec) * SECOND + i128::from(now.tv_nsec);
         let changed = i128::from(stat.st_ctime) * SECOND + i128::from(stat.st_ctime_nsec);
-        let margin = if stat.st_ctime_nsec == 0 { COARSE_MARGIN } else { FINE_MARGIN };
+        let margin = if stat.st_ctime_nsec == 0 {
+            COARSE_MARGIN
+        } else {
+            FINE_MARGIN
+        };
         (now - changed > margin).then(|| Self::of(stat))
     }
 }

@@ -64,7 +64,10 @@ impl Cache {
         let file = self.size_file()?;
         // With no estimate, claim to be full: trimming then makes a new one.
         let known = Estimate::load(&file);
-        let mut estimate = known.unwrap_or(Estimate { size: u64::MAX, next_shard: 0 });
+        let mut estimate = known.unwrap_or(Estimate {
+            size: u64::MAX,
+            next_shard: 0,
+        });
         estimate.size = estimate.size.saturating_add(growth);
         if estimate.size > self.max_size && file.try_lock().is_ok() {
             estimate = self.trim_sample(estimate);
@@ -97,8 +100,14 @@ impl Cache {
     fn trim_to(&self, limit: u64) -> io::Result<Trimmed> {
         let file = self.size_file()?;
         self.sweep_drafts();
-        let trimmed = self.survey().remove_oldest(|_, size| size > limit || limit == 0);
-        Estimate { size: trimmed.size, next_shard: 0 }.save(&file)?;
+        let trimmed = self
+            .survey()
+            .remove_oldest(|_, size| size > limit || limit == 0);
+        Estimate {
+            size: trimmed.size,
+            next_shard: 0,
+        }
+        .save(&file)?;
         Ok(trimmed)
     }
 
@@ -107,12 +116,19 @@ impl Cache {
         let mut sample = Survey::default();
         let mut shards = 0;
         while shards < SHARDS && sample.entries.len() < SAMPLE {
-            self.survey_shard((estimate.next_shard % SHARDS + shards) % SHARDS, &mut sample);
+            self.survey_shard(
+                (estimate.next_shard % SHARDS + shards) % SHARDS,
+                &mut sample,
+            );
             shards += 1;
         }
         let next_shard = (estimate.next_shard % SHARDS + shards) % SHARDS;
         let size = if shards == SHARDS {
-            let goal = if sample.size() > self.max_size { self.max_size - self.max_size / SLACK } else { u64::MAX };
+            let goal = if sample.size() > self.max_size {
+                self.max_size - self.max_size / SLACK
+            } else {
+                u64::MAX
+            };
             sample.remove_oldest(|_, size| size > goal).size
         } else if estimate.size == u64::MAX {
             sample.size() / u64::from(shards) * u64::from(SHARDS)
@@ -126,7 +142,14 @@ impl Cache {
 
     fn size_file(&self) -> io::Result<File> {
         let path = self.path("size")?;
-        let open = || File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        let open = || {
+            File::options()
+                .read(true)
+                .write(true)
+                .create(true)
+                .truncate(false)
+                .open(&path)
+        };
         self.making(&self.path("")?, open)
     }
 
@@ -138,7 +161,9 @@ impl Cache {
 
     /// The evaluators' derived files go with the first shard.
     fn survey_shard(&self, number: u8, survey: &mut Survey) {
-        survey.entries.extend(self.shard(number).iter().flat_map(|folder| entries(folder)));
+        survey
+            .entries
+            .extend(self.shard(number).iter().flat_map(|folder| entries(folder)));
         if number == 0 {
             let hosts = self.root().into_iter().flat_map(children);
             hosts.for_each(|host| survey.add_derived(&host.join("FILES")));
@@ -170,8 +195,7 @@ impl Survey {
     fn add_derived(&mut self, folder: &Path) {
         let Ok(lock) = File::open(folder) else { return };
         if lock.try_lock().is_ok() {
-            let shards = children(folder).flat_map(|generation| children(&generation));
-            self.entries.extend(shards.flat_map(|shard| entries(&shard)));
+            self.entries.extend(entries(folder));
             self.locks.push(lock);
         } else {
             self.busy += folder_size(folder);
@@ -184,7 +208,10 @@ impl Survey {
 
     /// Removes entries, oldest first, while `more` says so of the count removed and the size left.
     fn remove_oldest(mut self, more: impl Fn(u64, u64) -> bool) -> Trimmed {
-        let mut trimmed = Trimmed { size: self.size(), ..Trimmed::default() };
+        let mut trimmed = Trimmed {
+            size: self.size(),
+            ..Trimmed::default()
+        };
         self.entries.sort_unstable_by_key(|entry| entry.used);
         for entry in &self.entries {
             if !more(trimmed.files, trimmed.size) {
@@ -202,21 +229,40 @@ impl Survey {
 
 impl Entry {
     fn remove(&self) -> bool {
-        fs::remove_file(&self.path).or_else(|_| fs::remove_dir_all(&self.path)).is_ok()
+        fs::remove_file(&self.path)
+            .or_else(|_| fs::remove_dir_all(&self.path))
+            .is_ok()
     }
 }
 
 /// A folder's entries. One that is itself a folder counts as a whole.
 fn entries(folder: &Path) -> impl Iterator<Item = Entry> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().filter_map(|entry| {
-        let (path, metadata) = (entry.path(), entry.metadata().ok()?);
-        let size = disk_size(&metadata) + if metadata.is_dir() { folder_size(&path) } else { 0 };
-        Some(Entry { path, size, used: metadata.modified().ok()? })
-    })
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| {
+            let (path, metadata) = (entry.path(), entry.metadata().ok()?);
+            let size = disk_size(&metadata)
+                + if metadata.is_dir() {
+                    folder_size(&path)
+                } else {
+                    0
+                };
+            Some(Entry {
+                path,
+                size,
+                used: metadata.modified().ok()?,
+            })
+        })
 }
 
 fn children(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
-    fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path())
+    fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path())
 }
 
 fn folder_size(folder: &Path) -> u64 {
@@ -230,7 +276,9 @@ mod tests {
 
     /// Writes entry `number`, last used that many seconds after the epoch.
     fn add(cache: &Cache, number: u64) -> PathBuf {
-        let path = cache.entry(Shelf::Step, Digest::of(&number.to_le_bytes())).unwrap();
+        let path = cache
+            .entry(Shelf::Step, Digest::of(&number.to_le_bytes()))
+            .unwrap();
         cache.write(&path, b"entry").unwrap();
         let used = SystemTime::UNIX_EPOCH + Duration::from_secs(number);
         File::open(&path).unwrap().set_modified(used).unwrap();
@@ -252,7 +300,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let limit = SAMPLE as u64 + 1000;
         let cache = Cache::open(Some(folder.path().into()), limit * 4096);
-        let paths: Vec<_> = (0..limit + 2000).map(|number| add(&cache, number)).collect();
+        let paths: Vec<_> = (0..limit + 2000)
+            .map(|number| add(&cache, number))
+            .collect();
         assert!(cache.size() <= limit * 4096);
         assert!(paths[3000..].iter().all(|path| path.exists()));
     }
@@ -262,8 +312,8 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let cache = Cache::open(Some(folder.path().into()), 0);
         let files = folder.path().join("host/FILES");
-        fs::create_dir_all(files.join("0/00")).unwrap();
-        fs::write(files.join("0/00/a.o"), "object").unwrap();
+        fs::create_dir_all(&files).unwrap();
+        fs::write(files.join("a.o"), "object").unwrap();
         let guard = Cache::hold(&files).unwrap();
         assert_eq!(cache.clear().unwrap().files, 0);
         guard.unlock().unwrap();

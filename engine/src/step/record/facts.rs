@@ -36,7 +36,12 @@ impl Recorder<'_> {
             if matches!(expect, Expect::Folder | Expect::Listing(_)) {
                 folders[node.0] = Some(facts.len() as u32);
             }
-            facts.push(Fact { within, name, expect, stamp: self.view.entry(node).stamp });
+            facts.push(Fact {
+                within,
+                name,
+                expect,
+                stamp: self.view.entry(node).stamp,
+            });
             entries.push(self.view.nodes[node.0].entry);
         }
         (Facts(facts), entries)
@@ -52,9 +57,18 @@ impl Recorder<'_> {
             });
         }
         let matters = |&node: &NodeId| {
-            self.view.nodes[node.0].needed && self.view.entry(node).change.as_ref().is_none_or(|change| change.needs_before)
+            self.view.nodes[node.0].needed
+                && self
+                    .view
+                    .entry(node)
+                    .change
+                    .as_ref()
+                    .is_none_or(|change| change.needs_before)
         };
-        let mut nodes: Vec<_> = (0..self.view.nodes.len()).map(NodeId).filter(matters).collect();
+        let mut nodes: Vec<_> = (0..self.view.nodes.len())
+            .map(NodeId)
+            .filter(matters)
+            .collect();
         nodes.sort_by_key(|node| in_system[node.0]);
         nodes
     }
@@ -69,18 +83,28 @@ impl Recorder<'_> {
             State::Special(stat) if is_null_device(stat) => Expect::NullDevice,
             State::Special(_) => Expect::Special,
             State::Hidden => return Err(unreadable(&entry.path)),
-            State::File(stat) if !entry.read => Expect::File { executable: is_executable(stat) },
+            State::File(stat) if !entry.read => Expect::File {
+                executable: is_executable(stat),
+            },
             State::File(_) if entry.path == Path::new(LIBRARY_INDEX) => {
                 let names: Vec<_> = self.libraries.iter().cloned().collect();
-                Expect::Libraries { digest: library_digest(&entry.path, &names).map_err(changed)?, names }
+                Expect::Libraries {
+                    digest: library_digest(&entry.path, &names).map_err(changed)?,
+                    names,
+                }
             }
             State::File(stat) => {
-                let digest = entry.digest.map_or_else(|| self.digests.of(&entry.path, stat), Ok);
+                let digest = entry
+                    .digest
+                    .map_or_else(|| self.digests.of(&entry.path, stat), Ok);
                 let digest = digest.map_err(|error| match error.kind() {
                     std::io::ErrorKind::PermissionDenied => unreadable(&entry.path),
                     _ => changed(error),
                 })?;
-                Expect::Contents { digest, executable: is_executable(stat) }
+                Expect::Contents {
+                    digest,
+                    executable: is_executable(stat),
+                }
             }
         })
     }
@@ -88,10 +112,19 @@ impl Recorder<'_> {
     /// Fails unless all that the tool found, and did not change itself, is still as it was.
     pub(super) fn confirm_inputs(&mut self) -> Result<(), Refusal> {
         let mut intact_folders = vec![false; self.view.nodes.len()];
-        for (index, node) in self.view.nodes.iter().enumerate().filter(|(_, node)| node.needed) {
+        for (index, node) in self
+            .view
+            .nodes
+            .iter()
+            .enumerate()
+            .filter(|(_, node)| node.needed)
+        {
             let entry = &self.view.entries[node.entry.0];
-            let folder_intact = matches!(node.place, Reach::Inside(folder, _) if intact_folders[folder.0]);
-            if entry.change.is_some() || folder_intact && matches!(entry.first, State::Absent | State::Link(_)) {
+            let folder_intact =
+                matches!(node.place, Reach::Inside(folder, _) if intact_folders[folder.0]);
+            if entry.change.is_some()
+                || folder_intact && matches!(entry.first, State::Absent | State::Link(_))
+            {
                 continue;
             }
             let same = match (&entry.first, State::of(&entry.path)) {
@@ -102,7 +135,11 @@ impl Recorder<'_> {
                 (State::File(before), State::File(now)) => {
                     let rehash = entry.digest.filter(|_| entry.stamp.is_none());
                     (!entry.read && !entry.statted || Stamp::of(before) == Stamp::of(&now))
-                        && rehash.is_none_or(|before| self.digests.afresh(&entry.path, &now).is_ok_and(|now| now == before))
+                        && rehash.is_none_or(|before| {
+                            self.digests
+                                .afresh(&entry.path, &now)
+                                .is_ok_and(|now| now == before)
+                        })
                 }
                 (State::Link(before), State::Link(now)) => *before == now,
                 (State::Absent, State::Absent) | (State::Special(_), State::Special(_)) => true,
@@ -117,5 +154,7 @@ impl Recorder<'_> {
 }
 
 fn same_listing(folder: &Entry) -> bool {
-    folder.digest.is_none_or(|before| listing_digest(&folder.path).is_ok_and(|now| now == before))
+    folder
+        .digest
+        .is_none_or(|before| listing_digest(&folder.path).is_ok_and(|now| now == before))
 }

@@ -35,18 +35,31 @@ const LOW_SPACE: u64 = 32 << 20;
 const SHELL_STATUSES: i32 = 126;
 
 impl Recorder<'_> {
-    pub(super) fn judge_ending(&self, status: ExitStatus, transcript: &Transcript) -> Result<(), Refusal> {
+    pub(super) fn judge_ending(
+        &self,
+        status: ExitStatus,
+        transcript: &Transcript,
+    ) -> Result<(), Refusal> {
         let code = status.code().ok_or(Refusal::Signal)?;
         if code == 0 {
             return Ok(());
         }
-        let expected = match self.step.toolchain().filter(|known| !known.failure_statuses.is_empty()) {
+        let expected = match self
+            .step
+            .toolchain()
+            .filter(|known| !known.failure_statuses.is_empty())
+        {
             Some(known) => matches_any(&known.failure_statuses, code.to_string().as_bytes()),
             None => code < SHELL_STATUSES,
         };
         let mut faults = Needles::any_of(MACHINE_FAULTS);
-        let blames_machine = faults.look_in_stream(transcript, Stream::Stderr).is_err() || faults.any_found();
-        let written = self.view.entries.iter().filter(|entry| entry.change.is_some());
+        let blames_machine =
+            faults.look_in_stream(transcript, Stream::Stderr).is_err() || faults.any_found();
+        let written = self
+            .view
+            .entries
+            .iter()
+            .filter(|entry| entry.change.is_some());
         let mut folders = written.filter_map(|entry| entry.path.parent());
         if !expected || blames_machine || folders.any(is_nearly_full) {
             return Err(Refusal::TransientFailure);

@@ -104,7 +104,8 @@ impl<'a> Recorder<'a> {
             digests,
             view: View::new(anchors),
             search_path: environment::search_path(step),
-            temporary_folder: environment::variable(step, "TMPDIR").map_or("/tmp".into(), PathBuf::from),
+            temporary_folder: environment::variable(step, "TMPDIR")
+                .map_or("/tmp".into(), PathBuf::from),
             started: SystemTime::now(),
             program: None,
             programs: BTreeSet::new(),
@@ -121,6 +122,10 @@ impl<'a> Recorder<'a> {
             recorder.read(path, true);
         }
         recorder
+    }
+
+    pub fn is_vouched(&self) -> bool {
+        self.vouched.is_some()
     }
 
     pub fn path(&mut self, call: PathCall<'_>) {
@@ -149,6 +154,7 @@ impl<'a> Recorder<'a> {
             Escape::Socket => Refusal::Socket,
             Escape::StandardInput => Refusal::StandardInput,
             Escape::Killed => Refusal::Signal,
+            Escape::Straggler | Escape::Interrupted => Refusal::Stated(escape.to_string()),
             Escape::Call(name) => Refusal::UnmodelledCall(name.to_owned()),
         });
     }
@@ -163,9 +169,16 @@ impl<'a> Recorder<'a> {
         }
         let ending = self.settle_changes();
         let (facts, entries) = self.facts();
-        let mut recording = Recording { trace: Ok(Trace::default()), facts, outputs: Vec::new() };
+        let mut recording = Recording {
+            trace: Ok(Trace::default()),
+            facts,
+            outputs: Vec::new(),
+        };
         recording.trace = self.refusal.take().map_or(Ok(()), Err).and_then(|()| {
-            let mut trace = Trace { facts: recording.facts.clone(), ..Trace::default() };
+            let mut trace = Trace {
+                facts: recording.facts.clone(),
+                ..Trace::default()
+            };
             trace.exit_code = status.code().unwrap_or(1) as u8;
             let mut names = self.names_to_seek(&ending);
             trace.effects = self.store_effects(&ending, &mut names, &mut recording.outputs)?;
@@ -184,11 +197,17 @@ impl<'a> Recorder<'a> {
     fn set_aside(&mut self, call: &PathCall<'_>) -> bool {
         let (path, text) = (call.path, as_bytes(call.path));
         let glance = matches!(call.access, Access::Probe | Access::Stat | Access::ReadLink);
-        if call.access == Access::Read && (text == b"/etc/localtime" || text.contains_str("/zoneinfo/")) {
+        if call.access == Access::Read
+            && (text == b"/etc/localtime" || text.contains_str("/zoneinfo/"))
+        {
             self.read_time_zone = true;
         }
-        if HARMLESS.iter().any(|pattern| matches(pattern.as_bytes(), text))
-            || self.vouched.is_some_and(|known| matches_any(&known.harmless_paths, text))
+        if HARMLESS
+            .iter()
+            .any(|pattern| matches(pattern.as_bytes(), text))
+            || self
+                .vouched
+                .is_some_and(|known| matches_any(&known.harmless_paths, text))
             || self.observed.native && text == b"/proc/cpuinfo"
         {
             return true;
@@ -218,7 +237,11 @@ impl<'a> Recorder<'a> {
         // A relative folder, or one that the tool has other ways to know, may be meant for itself.
         let also_direct = folder.is_relative()
             || self.step.program.parent() == Some(folder)
-            || self.step.words().iter().any(|word| as_bytes(word).contains_str(as_bytes(folder)));
+            || self
+                .step
+                .words()
+                .iter()
+                .any(|word| as_bytes(word).contains_str(as_bytes(folder)));
         let name = BString::from(as_bytes(name));
         if position == 0 {
             self.sought.insert(name.clone());
@@ -234,11 +257,16 @@ impl<'a> Recorder<'a> {
 
     fn walk(&mut self, path: &Path, follow: bool) -> Walk {
         let start = self.anchors.locate(path);
-        if start.anchor == Anchor::Root && self.anchors.names(0).any(|name| path.starts_with(name)) {
+        if start.anchor == Anchor::Root && self.anchors.names(0).any(|name| path.starts_with(name))
+        {
             self.learned_directory = true;
         }
         let walk = self.view.walk(&start, follow);
-        if walk.trail.iter().any(|&node| is_kernel_path(&self.view.entry(node).path)) {
+        if walk
+            .trail
+            .iter()
+            .any(|&node| is_kernel_path(&self.view.entry(node).path))
+        {
             self.refuse(Refusal::Device(as_bytes(path).into()));
         }
         walk
@@ -247,14 +275,24 @@ impl<'a> Recorder<'a> {
     /// Walks a path on whose course the result rests, unless it ends at the tool's own file.
     fn look(&mut self, path: &Path, follow: bool) -> Walk {
         let walk = self.walk(path, follow);
-        if !self.view.entry(walk.end).change.as_ref().is_some_and(|change| change.private) {
+        if !self
+            .view
+            .entry(walk.end)
+            .change
+            .as_ref()
+            .is_some_and(|change| change.private)
+        {
             self.view.need(&walk.trail);
         }
         walk
     }
 
     fn read(&mut self, path: &Path, follow: bool) -> Walk {
-        if let Some(name) = path.file_name().map(as_bytes).filter(|name| name.contains_str(".so")) {
+        if let Some(name) = path
+            .file_name()
+            .map(as_bytes)
+            .filter(|name| name.contains_str(".so"))
+        {
             self.libraries.insert(name.into());
         }
         let walk = self.look(path, follow);
@@ -273,7 +311,10 @@ impl<'a> Recorder<'a> {
             State::Special(stat) if !is_null_device(stat) => Err(Refusal::Device(entry.name())),
             State::Folder(_) => listing_digest(&entry.path).map_err(|_| unreadable(path)),
             // A stamp that has settled will show any change, so the hashing can wait.
-            State::File(stat) if entry.stamp.is_none() => self.digests.of(&entry.path, stat).map_err(|_| unreadable(path)),
+            State::File(stat) if entry.stamp.is_none() => self
+                .digests
+                .of(&entry.path, stat)
+                .map_err(|_| unreadable(path)),
             _ => return walk,
         };
         match digest {
@@ -289,7 +330,10 @@ impl<'a> Recorder<'a> {
             let Some(path) = next.take() else { return };
             let walk = self.read(&path, true);
             let physical = self.view.entry(walk.end).path.clone();
-            if !walk.complete || !matches!(self.view.state(walk.end), State::File(_)) || !self.programs.insert(physical.clone()) {
+            if !walk.complete
+                || !matches!(self.view.state(walk.end), State::File(_))
+                || !self.programs.insert(physical.clone())
+            {
                 return;
             }
             let format = loader::format_of(&physical).unwrap_or(Format::Unknown);
@@ -307,7 +351,9 @@ impl<'a> Recorder<'a> {
     /// Notes a program, which ends the toolchain's say if it is none of its own.
     fn meet(&mut self, program: PathBuf, format: &Format) {
         let name = program.file_name().map_or(&b""[..], as_bytes);
-        let is_helper = |known: &Toolchain| matches!(format, Format::Native { .. }) && matches_any(&known.helpers, name);
+        let is_helper = |known: &Toolchain| {
+            matches!(format, Format::Native { .. }) && matches_any(&known.helpers, name)
+        };
         if self.program.is_none() {
             self.program = Some(program);
         } else if self.vouched.is_some_and(|known| !is_helper(known)) {
@@ -320,12 +366,17 @@ impl<'a> Recorder<'a> {
 /// Whether the step's program is one that the toolchain speaks for.
 pub(super) fn vouches_for(toolchain: &Toolchain, program: &Path) -> bool {
     program.canonicalize().is_ok_and(|physical| {
-        physical.file_name().is_some_and(|name| matches_any(&toolchain.drivers, as_bytes(name)))
+        physical
+            .file_name()
+            .is_some_and(|name| matches_any(&toolchain.drivers, as_bytes(name)))
             && matches!(loader::format_of(&physical), Ok(Format::Native { .. }))
     })
 }
 
 fn is_shell(pid: u32) -> bool {
-    std::fs::read_link(format!("/proc/{pid}/exe"))
-        .is_ok_and(|program| ["sh", "dash", "bash", "busybox"].iter().any(|name| program.ends_with(name)))
+    std::fs::read_link(format!("/proc/{pid}/exe")).is_ok_and(|program| {
+        ["sh", "dash", "bash", "busybox"]
+            .iter()
+            .any(|name| program.ends_with(name))
+    })
 }

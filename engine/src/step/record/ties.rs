@@ -37,10 +37,20 @@ pub(super) enum Name {
 impl Recorder<'_> {
     /// The names to look for in all that the tool wrote.
     pub(super) fn names_to_seek(&self, ending: &[Left]) -> Needles<Name> {
-        let written: Vec<_> = ending.iter().map(|left| self.view.location(left.node).anchor).collect();
+        let written: Vec<_> = ending
+            .iter()
+            .map(|left| self.view.location(left.node).anchor)
+            .collect();
         let files = self.step.places.iter().filter_map(|place| match place {
             Place::File(path) => path.file_name(),
-            Place::Scratch(path) if self.anchors.file(path).is_some_and(|anchor| written.contains(&anchor)) => path.file_name(),
+            Place::Scratch(path)
+                if self
+                    .anchors
+                    .file(path)
+                    .is_some_and(|anchor| written.contains(&anchor)) =>
+            {
+                path.file_name()
+            }
             _ => None,
         });
         let mut files: Vec<_> = files.map(as_bytes).collect();
@@ -49,11 +59,27 @@ impl Recorder<'_> {
             files = vec![b""];
         }
         let trees = self.tree_numbers().flat_map(|number| {
-            let physical = self.anchors.path(Anchor::Tree(number)).and_then(|path| path.canonicalize().ok());
-            let names: BTreeSet<_> = self.anchors.names(number).map(Path::to_owned).chain(physical).collect();
-            names.into_iter().map(move |name| (as_bytes(&name).to_vec(), Name::Tree(number)))
+            let physical = self
+                .anchors
+                .path(Anchor::Tree(number))
+                .and_then(|path| path.canonicalize().ok());
+            let names: BTreeSet<_> = self
+                .anchors
+                .names(number)
+                .map(Path::to_owned)
+                .chain(physical)
+                .collect();
+            names
+                .into_iter()
+                .map(move |name| (as_bytes(&name).to_vec(), Name::Tree(number)))
         });
-        trees.chain(files.into_iter().map(|name| (name.to_vec(), Name::Spelling))).collect()
+        trees
+            .chain(
+                files
+                    .into_iter()
+                    .map(|name| (name.to_vec(), Name::Spelling)),
+            )
+            .collect()
     }
 
     pub(super) fn ties(
@@ -69,7 +95,11 @@ impl Recorder<'_> {
         let mut names: BTreeSet<_> = sought.found.into_iter().collect();
         names.extend(self.trees_in_key().chain(self.directory_in_output()));
         names.extend(self.trees_in_inputs().map_err(unreadable)?);
-        if trace.exit_code != 0 || self.vouched.is_none() || quotes_arguments(self.step, transcript) || trace.effects.iter().any(|effect| self.is_side_file(effect)) {
+        if trace.exit_code != 0
+            || self.vouched.is_none()
+            || quotes_arguments(self.step, transcript)
+            || self.writes_by_name(trace)
+        {
             names.insert(Name::Spelling);
         }
         let timed = self.timed_files(outputs);
@@ -94,37 +124,68 @@ impl Recorder<'_> {
     }
 
     fn named_trees(&self) -> impl Iterator<Item = (u16, &[u8])> {
-        (0..).zip(&self.anchors.trees).filter(|(_, tree)| tree.named).map(|(number, tree)| (number, as_bytes(&tree.path)))
+        (0..)
+            .zip(&self.anchors.trees)
+            .filter(|(_, tree)| tree.named)
+            .map(|(number, tree)| (number, as_bytes(&tree.path)))
     }
 
     /// Trees that the key still spells out: a path below one need not have moved with it.
     fn trees_in_key(&self) -> impl Iterator<Item = Name> {
-        let keyed = |name: &[u8]| environment::can_matter(name) && self.vouched.is_some_and(|known| matches_any(&known.variables, name));
+        let keyed = |name: &[u8]| {
+            environment::can_matter(name)
+                && self
+                    .vouched
+                    .is_some_and(|known| matches_any(&known.variables, name))
+        };
         let values = environment::variables(self.step, keyed);
         self.named_trees().filter_map(move |(number, path)| {
             let arguments = self.anchors.arguments.iter().map(|argument| &argument[..]);
-            let others = values.values().map(as_bytes).chain(self.programs.iter().map(as_bytes));
+            let others = values
+                .values()
+                .map(as_bytes)
+                .chain(self.programs.iter().map(as_bytes));
             // What an unknown program makes of a path is unknown, unless a front end spoke for it.
-            let unknown = self.vouched.is_none() && (self.step.toolchain().is_some() || !self.anchors.trees[usize::from(number)].given);
-            (unknown || arguments.chain(others).any(|text| text.contains_str(path))).then_some(Name::Tree(number))
+            let unknown = self.vouched.is_none()
+                && (self.step.toolchain().is_some()
+                    || !self.anchors.trees[usize::from(number)].given);
+            (unknown || arguments.chain(others).any(|text| text.contains_str(path)))
+                .then_some(Name::Tree(number))
         })
     }
 
     fn directory_in_output(&self) -> Option<Name> {
-        let mapped = self.anchors.trees.iter().any(|tree| tree.given && self.anchors.directory_name.starts_with(&tree.path));
+        let mapped = self
+            .anchors
+            .trees
+            .iter()
+            .any(|tree| tree.given && self.anchors.directory_name.starts_with(&tree.path));
         let observed = self.observed;
-        (self.learned_directory || observed.names_directory || observed.debug_information && !mapped).then_some(Name::Tree(0))
+        (self.learned_directory
+            || observed.names_directory
+            || observed.debug_information && !mapped)
+            .then_some(Name::Tree(0))
     }
 
     /// Trees that an input spells out, or could learn the name of and then disguise.
     fn trees_in_inputs(&self) -> io::Result<Vec<Name>> {
-        let mut words: Vec<(&[u8], Name)> = self.named_trees().map(|(number, path)| (path, Name::Tree(number))).collect();
+        let mut words: Vec<(&[u8], Name)> = self
+            .named_trees()
+            .map(|(number, path)| (path, Name::Tree(number)))
+            .collect();
         match self.vouched {
             None => words.extend(DIRECTORY_WORDS.map(|word| (word.as_bytes(), Name::Tree(0)))),
             Some(_) if self.step.kind == Kind::Link => {}
             Some(known) => {
-                let exposed = self.named_trees().filter(|&(_, path)| !self.is_hidden(path));
-                words.extend(exposed.flat_map(|(number, _)| known.path_words.iter().map(move |word| (as_bytes(word), Name::Tree(number)))));
+                let exposed = self
+                    .named_trees()
+                    .filter(|&(_, path)| !self.is_hidden(path));
+                words.extend(exposed.flat_map(|(number, _)| {
+                    known
+                        .path_words
+                        .iter()
+                        .map(move |word| (as_bytes(word), Name::Tree(number)))
+                }));
             }
         }
         let mut needles: Needles<_> = words.into_iter().collect();
@@ -133,7 +194,11 @@ impl Recorder<'_> {
     }
 
     fn is_hidden(&self, tree: &[u8]) -> bool {
-        self.observed.trees_hidden && self.anchors.tree_starting(tree, |tree| tree.given).is_some()
+        self.observed.trees_hidden
+            && self
+                .anchors
+                .tree_starting(tree, |tree| tree.given)
+                .is_some()
     }
 
     /// Looks through the files that the tool read, other than programs and objects.
@@ -145,16 +210,35 @@ impl Recorder<'_> {
             let (mut file, _) = open_regular(&entry.path)?;
             let mut head = Vec::new();
             file.by_ref().take(256).read_to_end(&mut head)?;
-            if !head.starts_with(b"\x7fELF") && !head.starts_with(b"!<arch>") && entry.path != Path::new(LIBRARY_INDEX) {
+            if !head.starts_with(b"\x7fELF")
+                && !head.starts_with(b"!<arch>")
+                && entry.path != Path::new(LIBRARY_INDEX)
+            {
                 needles.look_in(head.chain(file))?;
             }
         }
         Ok(())
     }
 
+    /// Whether the tool wrote files other than those it was told to, or left its destination alone.
+    fn writes_by_name(&self, trace: &Trace) -> bool {
+        let is_destination = |effect: &Effect| matches!(effect.location.anchor, Anchor::File(_));
+        let mut others = trace
+            .effects
+            .iter()
+            .filter(|effect| !is_destination(effect));
+        let has_destination = self.step.destination().is_some();
+        others.any(|effect| self.is_side_file(effect))
+            || has_destination && !trace.effects.iter().any(is_destination)
+    }
+
     /// Whether the tool may have named this file after its main output.
     fn is_side_file(&self, effect: &Effect) -> bool {
-        let named = self.anchors.arguments.iter().any(|argument| argument.ends_with(&effect.location.path));
+        let named = self
+            .anchors
+            .arguments
+            .iter()
+            .any(|argument| argument.ends_with(&effect.location.path));
         let named_by_source = matches!(&effect.action, Action::Write(written) if written.manner == Manner::SparesIfSame);
         !named && !named_by_source
     }
@@ -163,11 +247,19 @@ impl Recorder<'_> {
         let mut ties = Vec::new();
         let (mut stdout, mut stderr) = (false, false);
         transcript.each(|stream, _| {
-            *if stream == Stream::Stdout { &mut stdout } else { &mut stderr } = true;
+            *if stream == Stream::Stdout {
+                &mut stdout
+            } else {
+                &mut stderr
+            } = true;
             Ok(())
         })?;
         if stdout || stderr {
-            ties.push(Tie::Terminal { stdout, stderr, digest: environment::terminal_digest(self.step, stdout, stderr) });
+            ties.push(Tie::Terminal {
+                stdout,
+                stderr,
+                digest: environment::terminal_digest(self.step, stdout, stderr),
+            });
         }
         // An unknown tool may have set a mode that only happens to be the usual one.
         let odd_mode = |effect: &Effect| matches!(&effect.action, Action::Write(written) if written.exact_mode || self.vouched.is_none());
@@ -186,9 +278,16 @@ impl Recorder<'_> {
             let found = first_on_path(self.step, name);
             let ran = |path: &bstr::BString| {
                 let physical = self.step.directory.join(as_path(path)).canonicalize();
-                physical.is_ok_and(|physical| self.programs.contains(&physical) && self.program.as_ref() != Some(&physical))
+                physical.is_ok_and(|physical| {
+                    self.programs.contains(&physical) && self.program.as_ref() != Some(&physical)
+                })
             };
-            (self.run_from_path.contains(name) || found.as_ref().is_none_or(ran)).then(|| Tie::Search { name: name.clone(), found })
+            (self.run_from_path.contains(name) || found.as_ref().is_none_or(ran)).then(|| {
+                Tie::Search {
+                    name: name.clone(),
+                    found,
+                }
+            })
         })
     }
 }

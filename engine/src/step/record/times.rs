@@ -34,16 +34,31 @@ impl Timed {
 
 impl Recorder<'_> {
     pub(super) fn timed_files(&self, outputs: &[Output]) -> Timed {
-        let Some(known) = self.step.toolchain().filter(|_| self.step.kind != Kind::Link) else {
+        let Some(known) = self
+            .step
+            .toolchain()
+            .filter(|_| self.step.kind != Kind::Link)
+        else {
             return Timed::default();
         };
         let is_timed = |path: &Path| {
             let mut head = [0; 16];
             let read = open_regular(path).and_then(|(file, _)| file.read_at(&mut head, 0));
-            read.is_ok() && known.timed_magic.iter().any(|magic| head.starts_with(as_bytes(magic)))
+            read.is_ok()
+                && known
+                    .timed_magic
+                    .iter()
+                    .any(|magic| head.starts_with(as_bytes(magic)))
         };
-        let could_be = |entry: &&Entry| entry.is_input() && stat_of(entry).is_some_and(|stat| stat.st_size > SMALLEST_TIMED);
-        let inputs = self.view.entries.iter().filter(could_be).map(|entry| &entry.path);
+        let could_be = |entry: &&Entry| {
+            entry.is_input() && stat_of(entry).is_some_and(|stat| stat.st_size > SMALLEST_TIMED)
+        };
+        let inputs = self
+            .view
+            .entries
+            .iter()
+            .filter(could_be)
+            .map(|entry| &entry.path);
         Timed {
             written: outputs.iter().any(|output| is_timed(&output.path)),
             read: inputs.filter(|path| is_timed(path)).cloned().collect(),
@@ -55,49 +70,83 @@ impl Recorder<'_> {
         // A reader compares the recorded times with those of the files, its own source aside.
         let mut uncompared = timed.read.clone();
         if !uncompared.is_empty() {
-            uncompared.extend(key::inputs(self.step).flat_map(|path| self.step.directory.join(path).canonicalize()));
+            uncompared.extend(
+                key::inputs(self.step)
+                    .flat_map(|path| self.step.directory.join(path).canonicalize()),
+            );
         }
         (0..).zip(entries).filter_map(move |(fact, id)| {
             let entry = &self.view.entries[id.0];
-            let stat = stat_of(entry).filter(|stat| entry.change.is_none() && !is_executable(stat))?;
+            let stat =
+                stat_of(entry).filter(|stat| entry.change.is_none() && !is_executable(stat))?;
             let compared = !uncompared.is_empty() && !uncompared.contains(&entry.path);
             // What else would an unknown tool want of a file that it examined and did not read?
             let only_examined = self.vouched.is_none() && entry.statted && !entry.read;
-            (all_read && entry.read && !timed.read.contains(&entry.path) || compared || only_examined)
-                .then(|| Tie::Time { fact, digest: time_digest(stat) })
+            (all_read && entry.read && !timed.read.contains(&entry.path)
+                || compared
+                || only_examined)
+                .then(|| Tie::Time {
+                    fact,
+                    digest: time_digest(stat),
+                })
         })
     }
 
     /// Ties for equal files that a tool might take for one and the same.
     pub(super) fn twins(&self, trace: &Trace, entries: &[EntryId]) -> Vec<Tie> {
-        let Some(known) = self.step.toolchain().filter(|_| self.step.kind != Kind::Link) else {
+        let Some(known) = self
+            .step
+            .toolchain()
+            .filter(|_| self.step.kind != Kind::Link)
+        else {
             return Vec::new();
         };
         let mut groups: BTreeMap<Digest, Vec<(u32, &Entry)>> = BTreeMap::new();
         for ((index, id), fact) in (0..).zip(entries).zip(&trace.facts.0) {
             if let Expect::Contents { digest, .. } = fact.expect {
-                groups.entry(digest).or_default().push((index, &self.view.entries[id.0]));
+                groups
+                    .entry(digest)
+                    .or_default()
+                    .push((index, &self.view.entries[id.0]));
             }
         }
         let identity_matters = |entry: &Entry| {
             let mut words = Needles::any_of(known.identity_words.iter().map(as_bytes));
             words.look_in_file(&entry.path).is_err() || words.any_found()
         };
-        let groups = groups.into_values().filter(|group| group.len() > 1 && identity_matters(group[0].1));
+        let groups = groups
+            .into_values()
+            .filter(|group| group.len() > 1 && identity_matters(group[0].1));
         groups.flat_map(|group| relations(&group)).collect()
     }
 }
 
 fn relations(group: &[(u32, &Entry)]) -> Vec<Tie> {
-    let stats: Vec<_> = group.iter().filter_map(|&(fact, entry)| Some((fact, stat_of(entry)?))).collect();
+    let stats: Vec<_> = group
+        .iter()
+        .filter_map(|&(fact, entry)| Some((fact, stat_of(entry)?)))
+        .collect();
     if stats.len() > MOST_TWINS {
-        return stats.into_iter().map(|(fact, stat)| Tie::Time { fact, digest: time_digest(stat) }).collect();
+        return stats
+            .into_iter()
+            .map(|(fact, stat)| Tie::Time {
+                fact,
+                digest: time_digest(stat),
+            })
+            .collect();
     }
-    let pairs = stats.iter().enumerate().flat_map(|(index, second)| stats[..index].iter().map(move |first| (first, second)));
+    let pairs = stats
+        .iter()
+        .enumerate()
+        .flat_map(|(index, second)| stats[..index].iter().map(move |first| (first, second)));
     pairs
         .map(|(first, second)| {
             let (same_time, same_inode) = likeness(first.1, second.1);
-            Tie::Twins { facts: [first.0, second.0], same_time, same_inode }
+            Tie::Twins {
+                facts: [first.0, second.0],
+                same_time,
+                same_inode,
+            }
         })
         .collect()
 }

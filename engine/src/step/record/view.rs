@@ -87,7 +87,9 @@ impl State {
             Ok(stat) => match FileType::from_raw_mode(stat.st_mode) {
                 FileType::Directory => State::Folder(stat),
                 FileType::RegularFile => State::File(stat),
-                FileType::Symlink => fs::read_link(path).map_or(State::Hidden, |text| State::Link(text.into_os_string().into_vec().into())),
+                FileType::Symlink => fs::read_link(path).map_or(State::Hidden, |text| {
+                    State::Link(text.into_os_string().into_vec().into())
+                }),
                 _ => State::Special(stat),
             },
             Err(Errno::NOENT) => State::Absent,
@@ -98,7 +100,13 @@ impl State {
 
 impl<'a> View<'a> {
     pub fn new(anchors: &'a Anchors) -> Self {
-        Self { anchors, nodes: Vec::new(), entries: Vec::new(), node_ids: HashMap::default(), entry_ids: HashMap::default() }
+        Self {
+            anchors,
+            nodes: Vec::new(),
+            entries: Vec::new(),
+            node_ids: HashMap::default(),
+            entry_ids: HashMap::default(),
+        }
     }
 
     pub fn entry(&self, node: NodeId) -> &Entry {
@@ -110,17 +118,25 @@ impl<'a> View<'a> {
     }
 
     pub fn entry_at(&self, physical: &[u8]) -> Option<&Entry> {
-        self.entry_ids.get(physical.as_bstr()).map(|id| &self.entries[id.0])
+        self.entry_ids
+            .get(physical.as_bstr())
+            .map(|id| &self.entries[id.0])
     }
 
     /// What is there now: as first seen, unless the tool has changed it.
     pub fn state(&self, node: NodeId) -> State {
         let entry = self.entry(node);
-        if entry.change.is_some() { State::of(&entry.path) } else { entry.first.clone() }
+        if entry.change.is_some() {
+            State::of(&entry.path)
+        } else {
+            entry.first.clone()
+        }
     }
 
     pub fn need(&mut self, trail: &[NodeId]) {
-        trail.iter().for_each(|node| self.nodes[node.0].needed = true);
+        trail
+            .iter()
+            .for_each(|node| self.nodes[node.0].needed = true);
     }
 
     /// Resolves a path. A loop of links ends the walk, incomplete, at one of them.
@@ -138,13 +154,22 @@ impl<'a> View<'a> {
                         _ if target.starts_with(b"/") => self.node(Reach::Above(Anchor::Root, 0)),
                         Reach::Inside(folder, _) => folder,
                         Reach::Above(..) => {
-                            pending.extend(parts(self.entry(at).path.parent().map_or(b"", as_bytes)));
+                            pending
+                                .extend(parts(self.entry(at).path.parent().map_or(b"", as_bytes)));
                             self.node(Reach::Above(Anchor::Root, 0))
                         }
                     };
                 }
-                State::Folder(_) if !pending.is_empty() => at = self.step(at, pending.pop().unwrap_or_default()),
-                _ => return Walk { end: at, trail, complete: pending.iter().all(|part| part == ".") },
+                State::Folder(_) if !pending.is_empty() => {
+                    at = self.step(at, pending.pop().unwrap_or_default())
+                }
+                _ => {
+                    return Walk {
+                        end: at,
+                        trail,
+                        complete: pending.iter().all(|part| part == "."),
+                    };
+                }
             }
             trail.push(at);
         }
@@ -167,15 +192,26 @@ impl<'a> View<'a> {
             Reach::Inside(folder, name) => join(&self.entry(*folder).path, name),
             Reach::Above(anchor, levels) => {
                 let physical = self.physical(*anchor);
-                physical.ancestors().nth(*levels).unwrap_or(Path::new("/")).to_owned()
+                physical
+                    .ancestors()
+                    .nth(*levels)
+                    .unwrap_or(Path::new("/"))
+                    .to_owned()
             }
         };
-        let entry = *self.entry_ids.entry(as_bytes(&path).into()).or_insert_with(|| {
-            self.entries.push(Entry::at(path));
-            EntryId(self.entries.len() - 1)
-        });
+        let entry = *self
+            .entry_ids
+            .entry(as_bytes(&path).into())
+            .or_insert_with(|| {
+                self.entries.push(Entry::at(path));
+                EntryId(self.entries.len() - 1)
+            });
         let id = NodeId(self.nodes.len());
-        self.nodes.push(Node { place: place.clone(), entry, needed: false });
+        self.nodes.push(Node {
+            place: place.clone(),
+            entry,
+            needed: false,
+        });
         self.node_ids.insert(place, id);
         id
     }
@@ -185,7 +221,9 @@ impl<'a> View<'a> {
         let path = self.anchors.path(anchor).unwrap_or(Path::new("/"));
         let resolved = match (anchor, path.parent(), path.file_name()) {
             (Anchor::Root | Anchor::Tree(0), ..) => return path.to_owned(),
-            (Anchor::File(_), Some(folder), Some(name)) => folder.canonicalize().map(|folder| folder.join(name)),
+            (Anchor::File(_), Some(folder), Some(name)) => {
+                folder.canonicalize().map(|folder| folder.join(name))
+            }
             _ => path.canonicalize(),
         };
         resolved.unwrap_or_else(|_| path.to_owned())
@@ -203,7 +241,10 @@ impl<'a> View<'a> {
                 &Reach::Above(anchor, levels) => {
                     names.extend(std::iter::repeat_n(&b".."[..], levels));
                     names.reverse();
-                    return Location { anchor, path: names.join(&b'/').into() };
+                    return Location {
+                        anchor,
+                        path: names.join(&b'/').into(),
+                    };
                 }
             }
         }
@@ -217,15 +258,19 @@ impl Entry {
             State::Folder(stat) | State::File(stat) => Stamp::settled(stat),
             _ => None,
         };
-        Self { path, first, stamp, digest: None, statted: false, read: false, change: None }
+        Self {
+            path,
+            first,
+            stamp,
+            digest: None,
+            statted: false,
+            read: false,
+            change: None,
+        }
     }
 
     pub fn name(&self) -> BString {
         as_bytes(&self.path).into()
-    }
-
-    pub fn file_name(&self) -> &[u8] {
-        self.path.file_name().map_or(b"", as_bytes)
     }
 
     /// Whether it is a file whose contents the tool took from elsewhere.
@@ -237,7 +282,14 @@ impl Entry {
 /// A path's parts, last first. A trailing slash acts as a final `.`: it follows a link.
 fn parts(path: &[u8]) -> Vec<BString> {
     let slash = (path.len() > 1 && path.ends_with(b"/")).then(|| ".".into());
-    slash.into_iter().chain(path.rsplit_str("/").filter(|part| !part.is_empty()).map(BString::from)).collect()
+    slash
+        .into_iter()
+        .chain(
+            path.rsplit_str("/")
+                .filter(|part| !part.is_empty())
+                .map(BString::from),
+        )
+        .collect()
 }
 
 /// Whether the path leads into one of the kernel's own file systems.

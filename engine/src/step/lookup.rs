@@ -1,0 +1,156 @@
+//! Looks for a recorded trace that holds, and explains why there is none.
+
+use std::ffi::OsString;
+
+use super::check::check;
+use super::declared::Inputs;
+use super::key::{Key, lineage};
+use super::manifest::Manifest;
+use super::places::Anchors;
+use super::record::vouches_for;
+use super::trace::Trace;
+use super::{Cause, Observed, Refusal, Step, Toolchain, Watch};
+use crate::store::{Cache, Digests, Shelf};
+
+/// Writing a manifest costs about as much as hashing this many bytes, so fewer are not worth it.
+const WORTH_RESTAMPING: u64 = 512 << 10;
+
+/// How a step is to be run and recorded.
+pub(super) enum Method<'a> {
+    Observed {
+        observed: &'a Observed,
+        vouched: Option<&'a Toolchain>,
+    },
+    Declared {
+        outputs: &'a [OsString],
+        inputs: Inputs,
+    },
+}
+
+/// A step's key, and what was found under it.
+pub(super) struct Found<'a, T> {
+    pub key: Key,
+    pub method: Method<'a>,
+    /// A trace that holds, with what the caller made of it.
+    pub hit: Option<(Trace, T)>,
+}
+
+pub(super) struct Lookup<'a> {
+    pub cache: &'a Cache,
+    pub step: &'a Step,
+    pub anchors: &'a Anchors,
+    pub digests: Digests<'a>,
+    /// Why the newest trace did not serve.
+    cause: Option<Cause>,
+    strangers: bool,
+}
+
+impl<'a> Lookup<'a> {
+    pub fn new(cache: &'a Cache, step: &'a Step, anchors: &'a Anchors) -> Self {
+        Self {
+            cache,
+            step,
+            anchors,
+            digests: Digests::new(cache),
+            cause: None,
+            strangers: false,
+        }
+    }
+
+    /// Offers each trace that holds to `accept`, until it takes one.
+    pub fn find<T>(
+        &mut self,
+        accept: impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> Result<Found<'a, T>, Refusal> {
+        let step = self.step;
+        match &step.watch {
+            Watch::Never(reason) => Err(Refusal::Stated(reason.clone())),
+            Watch::Declared { outputs, extra } => {
+                let inputs = Inputs::of(step, &mut self.digests)?;
+                let key = Key::declared(step, outputs, *extra, self.anchors, inputs.digests())
+                    .at_home(self.anchors);
+                Ok(self.under(key, Method::Declared { outputs, inputs }, &accept))
+            }
+            Watch::Observed(observed) => {
+                // A vouched trace names its programs, so the hit path need not ask what they are.
+                if let Some(toolchain) = step.toolchain() {
+                    let found = self.observed(observed, Some(toolchain), &accept)?;
+                    if found.hit.is_some()
+                        || !self.strangers && vouches_for(toolchain, &step.program)
+                    {
+                        return Ok(found);
+                    }
+                }
+                self.observed(observed, None, &accept)
+            }
+        }
+    }
+
+    fn observed<T>(
+        &mut self,
+        observed: &'a Observed,
+        vouched: Option<&'a Toolchain>,
+        accept: &impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> Result<Found<'a, T>, Refusal> {
+        let key = Key::observed(
+            self.step,
+            observed,
+            vouched,
+            self.anchors,
+            &mut self.digests,
+        )?;
+        Ok(self.under(key, Method::Observed { observed, vouched }, accept))
+    }
+
+    fn under<T>(
+        &mut self,
+        key: Key,
+        method: Method<'a>,
+        accept: &impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> Found<'a, T> {
+        let manifest = Manifest::load(self.cache, key.digest).unwrap_or_default();
+        self.strangers = manifest.strangers;
+        let hit = manifest
+            .traces()
+            .filter(|_| !self.step.redo)
+            .find_map(|mut trace| {
+                let accepted = check(&mut trace, self.step, self.anchors, &mut self.digests)
+                    .and_then(|holds| Ok((holds, accept(&trace)?)));
+                let (holds, value) = accepted.map_err(|cause| self.blame(cause)).ok()?;
+                if holds.restamped >= WORTH_RESTAMPING {
+                    // Without new stamps the next hit is only slower.
+                    let _ = Manifest::update(self.cache, &key, |manifest| manifest.add(&trace));
+                }
+                Some((trace, value))
+            });
+        Found { key, method, hit }
+    }
+
+    /// Keeps the newest trace's cause, unless an older one held and could not be used.
+    fn blame(&mut self, cause: Cause) {
+        if self.cause.is_none() || matches!(cause, Cause::ResultLost | Cause::OutputInTheWay(_)) {
+            self.cause = Some(cause);
+        }
+    }
+
+    /// Says why nothing was found under `key`, and notes it as the step's latest.
+    pub fn explain_miss(&mut self, key: &Key) -> Vec<Cause> {
+        let lineage = lineage(self.step, self.anchors);
+        let last = self.cache.note(Shelf::Last, lineage);
+        if last != Some(key.digest) {
+            // Without the note, the next miss is called a first run.
+            let _ = self.cache.set_note(Shelf::Last, lineage, key.digest);
+        }
+        if self.step.redo {
+            return vec![Cause::Redo];
+        }
+        if let Some(cause) = self.cause.take() {
+            return vec![cause];
+        }
+        let earlier = last.and_then(|last| Manifest::load(self.cache, last)?.ingredients());
+        match earlier.map(|earlier| key.differences(&earlier, self.anchors)) {
+            Some(causes) if !causes.is_empty() => causes,
+            _ => vec![Cause::FirstRun],
+        }
+    }
+}
