@@ -1,5 +1,6 @@
 //! The engine behind `odin` and `acd`.
 
+pub mod eval;
 pub mod expr;
 pub mod graph;
 pub mod journal;

@@ -22,3 +22,6 @@ pub const EXPANSION_SIZE: usize = 4 << 20;
 
 /// How many supertypes or tools may lie in a row in the derivation graph.
 pub const GRAPH_DEPTH: usize = 500;
+
+/// How many operations may lie between an object and its source, where files supply them.
+pub const DERIVATION_DEPTH: usize = 250_000;

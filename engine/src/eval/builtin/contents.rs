@@ -1,0 +1,139 @@
+//! `:cat` and `:vir_dir`, which copy other files' contents and so are worth remembering.
+
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::PathBuf;
+
+use crate::eval::disk::FileState;
+use crate::eval::node::Value;
+use crate::eval::object::ObjectId;
+use crate::eval::target::Definitions;
+use crate::eval::{Class, Halt, Object, Task};
+use crate::store::Hasher;
+use crate::text::Diagnostic;
+
+enum Part {
+    Line(Vec<u8>),
+    File(ObjectId, FileState),
+}
+
+/// The contents of a list's elements, joined. A string gives a line.
+pub fn cat(task: &mut Task, list: Object) -> Result<Value, Halt> {
+    let mut elements = task.build(list)?;
+    elements.retain(|&element| task.objects().class_of(element) != Class::Void);
+    let parts = task.each(elements, part)?;
+    let mut hasher = Hasher::new();
+    for part in &parts {
+        match part {
+            Part::Line(line) => hasher.field(line),
+            Part::File(_, file) => hasher.field(b"").field(file.digest.as_bytes()),
+        };
+    }
+    if let Some(value) = task.recall(hasher.finish()) {
+        return Ok(value);
+    }
+    let path = |part: &Part| match part {
+        Part::Line(_) => PathBuf::new(),
+        Part::File(id, _) => task.evaluator.path(*id),
+    };
+    let paths: Vec<PathBuf> = parts.iter().map(path).collect();
+    let mut stale = None;
+    let value = task.write_with(false, |joined| {
+        for (part, path) in parts.iter().zip(&paths) {
+            match part {
+                Part::Line(line) => joined.write_all(line)?,
+                Part::File(_, file) => match append(path, file, joined)? {
+                    true => {}
+                    false => stale = Some(path),
+                },
+            }
+        }
+        Ok(())
+    })?;
+    match (stale, value) {
+        (Some(path), _) if task.evaluator.is_persistent() => Err(task.unreadable(Diagnostic::new(
+            format!("{} is unreadable, or keeps changing", path.display()),
+        ))),
+        (_, Value::File(file)) => Ok(task.remember(hasher.finish(), vec![Some(file)])),
+        (_, value) => Ok(value),
+    }
+}
+
+fn part(task: &mut Task, element: Object) -> Result<Part, Halt> {
+    if let Some(word) = task.objects().word_text(element) {
+        return Ok(Part::Line([word, b"\n"].concat()));
+    }
+    match task.file(element)? {
+        (_, file) if file.is_directory => Err(Halt::error(format!(
+            "`{}` is a directory, and has no contents",
+            task.objects().name(element)
+        ))),
+        (id, file) => Ok(Part::File(id, file)),
+    }
+}
+
+/// Copies a file, and says whether it was still `expected`.
+fn append(path: &PathBuf, expected: &FileState, joined: &mut dyn io::Write) -> io::Result<bool> {
+    let Ok(mut file) = File::open(path) else {
+        return Ok(false);
+    };
+    let mut tee = Tee(joined, blake3::Hasher::new());
+    io::copy(&mut file, &mut tee)?;
+    Ok(expected.digest == tee.1.finalize().into())
+}
+
+/// Hashes what it passes on.
+struct Tee<'a>(&'a mut dyn io::Write, blake3::Hasher);
+
+impl io::Write for Tee<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.write_all(bytes)?;
+        self.1.update(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+/// A directory that holds a file's virtual targets under their own names.
+pub fn virtual_directory(task: &mut Task, file: Object) -> Result<Value, Halt> {
+    task.need(file.id)?;
+    let definitions = Definitions::in_object(task, file)?;
+    let members = task.each(definitions.virtual_targets(), |task, defined| {
+        let name = &defined.target().name;
+        let value = definitions.value(task, defined)?;
+        let value = task.dereference(value)?;
+        if task.objects().class_of(value) != Class::File || name.contains(&b'/') {
+            return Ok(None);
+        }
+        Ok(Some((name, task.file(value)?)))
+    })?;
+    let mut hasher = Hasher::new();
+    for (name, (_, file)) in members.iter().flatten() {
+        hasher
+            .field(name)
+            .field(file.digest.as_bytes())
+            .field(&[u8::from(file.is_executable)]);
+    }
+    if let Some(value) = task.recall(hasher.finish()) {
+        return Ok(value);
+    }
+    let directory = task.make_scratch()?;
+    for (name, (id, file)) in members.iter().flatten() {
+        let (from, to) = (
+            task.evaluator.path(*id),
+            directory.join(OsStr::from_bytes(name)),
+        );
+        let copied = match file.is_directory {
+            true => std::os::unix::fs::symlink(&from, &to),
+            false => fs::copy(&from, &to).map(drop),
+        };
+        copied.map_err(|error| task.unreadable(Diagnostic::io("copy", &from, &error)))?;
+    }
+    let made = task.install(&directory, task.id)?;
+    Ok(task.remember(hasher.finish(), vec![made]))
+}

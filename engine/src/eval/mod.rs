@@ -1,0 +1,279 @@
+//! The evaluator: brings objects up to date.
+//!
+//! [`Objects`] turns expressions into interned objects. Each object has a node (`node`) with its
+//! state and value. The scheduler (`schedule`) works on one thread, on demand: it starts an
+//! object's [`Task`], which either gives a value or says what it waits for and is started again
+//! later, so nothing recurses over the object graph. Steps go to a pool of threads (`pool`) and
+//! through the [`Runner`], which owns the cache of results.
+//!
+//! A persistent evaluator keeps derived files in `$ODINCACHE` (`home`) and remembers enough
+//! (`database`) to skip the runner, or a whole request (`shortcut`). A transient one serves a
+//! single compiler call: it reads no Odinfile, hashes nothing and leaves nothing behind.
+
+mod browse;
+mod built;
+mod builtin;
+mod cycle;
+mod database;
+mod disk;
+mod home;
+mod make;
+mod memo;
+mod node;
+mod object;
+mod pool;
+mod report;
+mod schedule;
+mod shortcut;
+mod status;
+mod target;
+mod task;
+mod tool;
+mod verify;
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+use std::sync::Arc;
+
+use foldhash::{HashMap, HashSet};
+
+use crate::graph::Graph;
+use crate::signals;
+use crate::step::{Console, Runner};
+pub use browse::Vertex;
+pub use built::{Built, Content, File, Item};
+use cycle::Cycles;
+use database::{Database, Table};
+use home::Home;
+use node::Nodes;
+use object::{Chore, Identity, ObjectId};
+pub use object::{Class, Object, Objects};
+use pool::Pool;
+pub use pool::Ran;
+pub use report::{Job, Progress, Reporter, Silent};
+use schedule::Agenda;
+pub use status::{Message, Status};
+use task::Work;
+pub use task::{Halt, Native, Product, Task};
+
+/// Settings that may change between requests.
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// How many tools may run at once. None is the number of processors.
+    pub max_builds: Option<usize>,
+    /// Whether independent steps go on after a tool has reported errors.
+    pub keep_going: bool,
+    /// Whether `$ODINVERBOSE` asks tools to echo their commands.
+    pub verbose: bool,
+    /// Variables that tools get on top of this process's environment.
+    pub variables: Vec<(OsString, OsString)>,
+    /// The caller's directory: absolute and physical.
+    pub directory: PathBuf,
+    /// Where the messages of observed tools go.
+    pub console: Console,
+    /// The compiler that observed tools run, and the name it is called by, if the caller has chosen.
+    pub program: Option<(PathBuf, OsString)>,
+}
+
+/// What a caller wants of the step that makes one of its goals.
+#[derive(Clone, Debug, Default)]
+pub struct Delivery {
+    /// Where the result goes, instead of the cache. Absolute.
+    pub destination: Option<PathBuf>,
+    /// The caller's own words for the step's arguments.
+    pub spelling: Option<Vec<OsString>>,
+}
+
+pub struct Evaluator {
+    pub options: Options,
+    objects: Objects,
+    nodes: Nodes,
+    /// What unfinished tasks keep between their attempts.
+    work: HashMap<ObjectId, Work>,
+    agenda: Agenda,
+    cycles: Cycles,
+    pool: Pool,
+    home: Home,
+    database: Database,
+    /// The tools of kind `Native`, by their index.
+    natives: Vec<Rc<dyn Native>>,
+    deliveries: HashMap<ObjectId, Delivery>,
+    /// The runs that `!:redo` has marked.
+    redo: HashSet<Identity>,
+    /// For each target that was copied, how many steps had been started by then.
+    copied: HashMap<ObjectId, usize>,
+    /// In a transient evaluator, the steps that made each object.
+    history: HashMap<ObjectId, Vec<Rc<Ran>>>,
+}
+
+impl Evaluator {
+    /// An evaluator that keeps its files and its database in `cache`, which is `$ODINCACHE`.
+    ///
+    /// Both paths are absolute and physical.
+    pub fn persistent(
+        graph: Arc<Graph>,
+        runner: Arc<Runner>,
+        directory: PathBuf,
+        cache: &Path,
+    ) -> Evaluator {
+        let mut evaluator = Evaluator::transient(graph, runner, directory);
+        evaluator.home = Home::at(cache);
+        evaluator.database = Database::at(cache);
+        evaluator
+    }
+
+    /// An evaluator for one call. It does no I/O until a step needs it.
+    pub fn transient(graph: Arc<Graph>, runner: Arc<Runner>, directory: PathBuf) -> Evaluator {
+        Evaluator {
+            options: Options {
+                max_builds: None,
+                keep_going: true,
+                verbose: false,
+                variables: Vec::new(),
+                directory,
+                console: Console::Captured,
+                program: None,
+            },
+            objects: Objects::new(graph),
+            nodes: Nodes::default(),
+            work: HashMap::default(),
+            agenda: Agenda::default(),
+            cycles: Cycles::default(),
+            pool: Pool::new(runner),
+            home: Home::default(),
+            database: Database::default(),
+            natives: Vec::new(),
+            deliveries: HashMap::default(),
+            redo: HashSet::default(),
+            copied: HashMap::default(),
+            history: HashMap::default(),
+        }
+    }
+
+    /// Drops all the derived objects of `cache`, which is `$ODINCACHE`, so that their tools run
+    /// again. The results of observed steps stay.
+    pub fn reset(cache: &Path) -> io::Result<()> {
+        Home::reset(cache)
+    }
+
+    pub fn objects(&mut self) -> &mut Objects {
+        &mut self.objects
+    }
+
+    /// Supplies the graph's tools of kind `Native`, in the order of their indices.
+    pub fn set_natives(&mut self, natives: Vec<Rc<dyn Native>>) {
+        self.natives = natives;
+    }
+
+    /// Replaces the runner for the requests to come.
+    pub fn set_runner(&mut self, runner: Arc<Runner>) {
+        self.pool.runner = runner;
+    }
+
+    /// The folder of derived files. Trimming may delete its entries once the evaluator is gone.
+    pub fn files_directory(&self) -> &Path {
+        self.home.files()
+    }
+
+    /// Brings `object` up to date, with all that it holds or refers to.
+    ///
+    /// Sources that earlier requests read are taken as unchanged: see [`Evaluator::test_all`].
+    /// A signal ends the request early, and stays in [`signals::received`].
+    pub fn request(&mut self, object: Object, reporter: &mut dyn Reporter) -> Built {
+        let _signals = signals::hold();
+        self.begin();
+        let whole = self.objects.chore(Chore::Whole, object.id);
+        let built = self.take_shortcut(whole).unwrap_or_else(|| {
+            self.bring_up_to_date(&[whole], reporter);
+            let built = self.built(object);
+            self.leave_shortcut(whole, &built);
+            self.note_request(object);
+            built
+        });
+        self.database.flush();
+        built
+    }
+
+    /// Brings several objects up to date side by side, each with its own [`Delivery`].
+    pub fn deliver(
+        &mut self,
+        goals: Vec<(Object, Delivery)>,
+        reporter: &mut dyn Reporter,
+    ) -> Vec<Built> {
+        self.begin();
+        let objects: Vec<Object> = goals.iter().map(|(object, _)| *object).collect();
+        for (object, delivery) in goals {
+            if self.objects.class_of(object) == Class::Reference {
+                self.evaluate(&[object.id], reporter);
+            }
+            let goal = self.nodes[object.id].referent().unwrap_or(object);
+            self.deliveries.insert(goal.id, delivery);
+        }
+        let wholes = objects
+            .iter()
+            .map(|object| self.objects.chore(Chore::Whole, object.id));
+        let wholes: Vec<ObjectId> = wholes.collect();
+        self.bring_up_to_date(&wholes, reporter);
+        let built = objects.iter().map(|&object| self.built(object)).collect();
+        self.database.flush();
+        built
+    }
+
+    /// Forgets every value, so that the next request looks at everything again.
+    pub fn forget(&mut self) {
+        self.nodes = Nodes::default();
+        self.history.clear();
+    }
+
+    fn begin(&mut self) {
+        if let Some(cache) = self.home.cache().filter(|_| self.home.is_outdated()) {
+            self.home = Home::at(cache);
+            self.forget();
+        }
+        self.pool.set_width(self.options.max_builds);
+        let mut stale = self.agenda.restart();
+        self.restart_cycles();
+        let marked = self.database.rows::<()>(Table::Redo).into_iter();
+        self.redo = marked.map(|(identity, ())| identity).collect();
+        if !self.redo.is_empty() {
+            stale.extend(
+                self.objects
+                    .ids()
+                    .filter(|&id| self.redo.contains(&self.objects.identity(id))),
+            );
+        }
+        self.nodes.invalidate(&stale);
+    }
+
+    fn is_persistent(&self) -> bool {
+        self.home.cache().is_some()
+    }
+
+    /// Where an object's file is, or would be.
+    fn path(&self, id: ObjectId) -> PathBuf {
+        self.objects.path(id, |id| {
+            let delivery = self.deliveries.get(&id);
+            let destination = delivery.and_then(|delivery| delivery.destination.clone());
+            destination.unwrap_or_else(|| self.home.files().join(self.objects.file_name(id)))
+        })
+    }
+
+    /// Where the relative names in an object's text start.
+    fn directory_of(&self, id: ObjectId) -> PathBuf {
+        self.objects
+            .home(id)
+            .unwrap_or_else(|| self.options.directory.clone())
+    }
+}
+
+impl Drop for Evaluator {
+    fn drop(&mut self) {
+        if self.is_persistent() && self.agenda.has_grown_cache {
+            self.home = Home::default();
+            // A cache that stays too large is trimmed by the next process.
+            let _ = self.pool.runner.cache().keep_to_limit();
+        }
+    }
+}

@@ -1,0 +1,214 @@
+//! The threads that run steps, within MaxBuilds and what make's jobserver allows.
+//!
+//! The pool knows nothing of objects. It starts no thread while there is only one step to run.
+
+use std::collections::VecDeque;
+use std::io;
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread;
+
+use crossbeam_channel::{Receiver, Sender};
+use jobserver::{Acquired, HelperThread};
+
+use super::make::inherited_jobserver;
+use super::object::ObjectId;
+use crate::step::{Outcome, Runner, Step};
+
+/// A step, and what became of it.
+#[derive(Debug)]
+pub struct Ran {
+    pub step: Step,
+    /// An error if the program could not be started.
+    pub outcome: io::Result<Outcome>,
+}
+
+struct Order {
+    id: ObjectId,
+    step: Step,
+    runner: Arc<Runner>,
+}
+
+enum Event {
+    Finished(ObjectId, Box<Ran>),
+    /// None if the jobserver has broken down.
+    Token(Option<Acquired>),
+}
+
+pub(super) struct Pool {
+    pub runner: Arc<Runner>,
+    width: usize,
+    queued: VecDeque<Order>,
+    running: usize,
+    workers: Option<Workers>,
+}
+
+struct Workers {
+    count: usize,
+    orders: (Sender<Order>, Receiver<Order>),
+    events: (Sender<Event>, Receiver<Event>),
+    jobserver: Option<HelperThread>,
+    /// One for each step beyond the first, which runs on the slot that make gave this process.
+    tokens: Vec<Acquired>,
+    tokens_asked: usize,
+}
+
+impl Pool {
+    pub fn new(runner: Arc<Runner>) -> Pool {
+        Pool {
+            runner,
+            width: 1,
+            queued: VecDeque::new(),
+            running: 0,
+            workers: None,
+        }
+    }
+
+    /// Sets how many steps may be under way at once.
+    pub fn set_width(&mut self, max_builds: Option<usize>) {
+        // The standard library's count reads several files, which a compiler call cannot afford.
+        let processors =
+            || rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize);
+        self.width = max_builds.unwrap_or_else(processors).max(1);
+    }
+
+    /// The steps that were submitted and have not come back.
+    pub fn load(&self) -> usize {
+        self.queued.len() + self.running
+    }
+
+    pub fn room(&self) -> usize {
+        self.width.saturating_sub(self.load())
+    }
+
+    pub fn submit(&mut self, id: ObjectId, step: Step) {
+        let runner = self.runner.clone();
+        self.queued.push_back(Order { id, step, runner });
+        if self.load() > 1 {
+            self.dispatch();
+        }
+    }
+
+    /// A step that has finished, if one has.
+    pub fn poll(&mut self) -> Option<(ObjectId, Ran)> {
+        loop {
+            let event = self.workers.as_ref()?.events.1.try_recv().ok()?;
+            if let Some(finished) = self.handle(event) {
+                return Some(finished);
+            }
+        }
+    }
+
+    /// Waits for a step to finish. None means that there is none to wait for.
+    pub fn wait(&mut self) -> Option<(ObjectId, Ran)> {
+        if self.running == 0 {
+            return self.queued.pop_front().map(Order::carry_out);
+        }
+        loop {
+            let event = self.workers.as_ref()?.events.1.recv().ok()?;
+            if let Some(finished) = self.handle(event) {
+                return Some(finished);
+            }
+        }
+    }
+
+    /// Gives up the steps that have not begun.
+    pub fn cancel(&mut self) -> Vec<(ObjectId, Ran)> {
+        let cancel = |Order { id, step, .. }| {
+            (
+                id,
+                Ran {
+                    step,
+                    outcome: Err(io::ErrorKind::Interrupted.into()),
+                },
+            )
+        };
+        self.queued.drain(..).map(cancel).collect()
+    }
+
+    fn handle(&mut self, event: Event) -> Option<(ObjectId, Ran)> {
+        let workers = self.workers.as_mut()?;
+        let mut finished = None;
+        match event {
+            Event::Finished(id, ran) => {
+                self.running -= 1;
+                finished = Some((id, *ran));
+            }
+            Event::Token(Some(token)) => {
+                workers.tokens_asked -= 1;
+                workers.tokens.push(token);
+            }
+            Event::Token(None) => workers.jobserver = None,
+        }
+        self.dispatch();
+        finished
+    }
+
+    fn dispatch(&mut self) {
+        let tokens_needed = self.load().saturating_sub(self.free_slots());
+        let free_slots = self.free_slots();
+        let workers = self.workers.get_or_insert_with(Workers::new);
+        workers.tokens.truncate(tokens_needed);
+        while workers.jobserver.is_none() || self.running < free_slots + workers.tokens.len() {
+            if self.queued.is_empty() || (workers.count == self.running && workers.hire().is_err())
+            {
+                break;
+            }
+            self.running += 1;
+            self.queued
+                .pop_front()
+                .map(|order| workers.orders.0.send(order));
+        }
+        if let Some(jobserver) = &workers.jobserver {
+            while workers.tokens.len() + workers.tokens_asked < tokens_needed {
+                workers.tokens_asked += 1;
+                jobserver.request_token();
+            }
+        }
+    }
+
+    /// How many steps may run without a token.
+    fn free_slots(&self) -> usize {
+        1
+    }
+}
+
+impl Order {
+    fn carry_out(self) -> (ObjectId, Ran) {
+        let Order { id, step, runner } = self;
+        // A worker that died in silence would leave the evaluator waiting for ever.
+        let outcome = panic::catch_unwind(AssertUnwindSafe(|| runner.run(&step)))
+            .unwrap_or_else(|_| Err(io::Error::other("the runner failed")));
+        (id, Ran { step, outcome })
+    }
+}
+
+impl Workers {
+    fn new() -> Workers {
+        let events = crossbeam_channel::unbounded();
+        let sender = events.0.clone();
+        let forward = move |token: io::Result<Acquired>| _ = sender.send(Event::Token(token.ok()));
+        Workers {
+            count: 0,
+            orders: crossbeam_channel::unbounded(),
+            events,
+            jobserver: inherited_jobserver()
+                .and_then(|client| client.into_helper_thread(forward).ok()),
+            tokens: Vec::new(),
+            tokens_asked: 0,
+        }
+    }
+
+    /// Starts a thread, which ends when the pool is dropped.
+    fn hire(&mut self) -> io::Result<()> {
+        let (orders, events) = (self.orders.1.clone(), self.events.0.clone());
+        thread::Builder::new().name("step".into()).spawn(move || {
+            for order in orders {
+                let (id, ran) = order.carry_out();
+                let _ = events.send(Event::Finished(id, Box::new(ran)));
+            }
+        })?;
+        self.count += 1;
+        Ok(())
+    }
+}

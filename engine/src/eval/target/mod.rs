@@ -1,0 +1,211 @@
+//! Sources, and the targets that an Odinfile defines.
+
+mod definitions;
+
+use std::path::Path;
+
+use bstr::ByteSlice;
+use foldhash::HashMap;
+use rustix::fs::FileType;
+
+use super::database::Table;
+use super::disk::{self, FileState, Owner};
+use super::node::Value;
+use super::object::{Chore, Key, ODINFILE, ObjectId};
+use super::{Evaluator, Halt, Object, Reporter, Status, Task};
+use crate::expr::Escaped;
+use crate::odinfile::Definition;
+use crate::text::Diagnostic;
+use definitions::Defined;
+pub(super) use definitions::{Definitions, Entries, definitions, entries};
+
+impl Evaluator {
+    /// Whether the Odinfile beside the absolute `path` defines it, so that nothing else may write it.
+    pub fn is_target(&mut self, path: &Path, reporter: &mut dyn Reporter) -> bool {
+        let Some(odinfile) = self.odinfile_for(path) else {
+            return false;
+        };
+        self.begin();
+        let chore = self.objects.chore(Chore::Definitions, odinfile);
+        self.evaluate(&[chore], reporter);
+        self.database.flush();
+        match &self.nodes[chore].value {
+            Value::Definitions(definitions) => {
+                definitions.get(disk::file_name(path), false).is_some()
+            }
+            _ => false,
+        }
+    }
+
+    /// The file that could make `path` a target.
+    fn odinfile_for(&mut self, path: &Path) -> Option<ObjectId> {
+        let directory = path.parent().filter(|_| !path.ends_with(ODINFILE))?;
+        Some(self.objects.odinfile_in(directory))
+    }
+}
+
+/// A host file. If it is a target, it is first made equal to its value.
+pub(super) fn source(task: &mut Task, path: &Path) -> Result<Value, Halt> {
+    if !task.evaluator.is_persistent() {
+        return Ok(Value::File(FileState::unexamined()));
+    }
+    if let Some(odinfile) = task.evaluator.odinfile_for(path) {
+        let definitions = Definitions::of(task, odinfile)?;
+        if let Some(defined) = definitions.get(disk::file_name(path), false) {
+            return file_target(task, path, &definitions, defined);
+        }
+    }
+    follow_link(task, path)?;
+    let missing = || {
+        Halt::Failed(
+            Status::NoFile,
+            format!("{} does not exist", path.display()).into(),
+        )
+    };
+    examine(task, path).map(Value::File).ok_or_else(missing)
+}
+
+/// A symbolic link may lead to a target.
+fn follow_link(task: &mut Task, path: &Path) -> Result<(), Halt> {
+    if let (Ok(destination), Some(directory)) = (path.read_link(), path.parent()) {
+        let destination = task.objects().source_in(directory, &destination);
+        // Links under /proc name things that are no paths, and can be opened all the same.
+        let node = task.tolerate(destination.id)?;
+        match task.evaluator.nodes[node].status {
+            Status::NoFile => {}
+            status => task.absorb(status)?,
+        }
+    }
+    Ok(())
+}
+
+/// Looks at a host file, and reads it only if the database does not know its stamp.
+fn examine(task: &mut Task, path: &Path) -> Option<FileState> {
+    let stat = rustix::fs::stat(path).ok()?;
+    let Evaluator {
+        database,
+        objects,
+        pool,
+        ..
+    } = &mut *task.evaluator;
+    let identity = objects.identity(task.id);
+    let known = database.get(Table::Sources, identity);
+    let file = FileState::from_stat(
+        pool.runner.cache(),
+        path,
+        &stat,
+        Owner::User,
+        known.as_ref(),
+    );
+    let is_regular = FileType::from_raw_mode(stat.st_mode).is_file();
+    if is_regular && file.stamp.is_some() && known != Some(file) {
+        database.put(Table::Sources, identity, &file);
+    }
+    Some(file)
+}
+
+/// A target that fails keeps its old contents, and has the status of its value.
+fn file_target(
+    task: &mut Task,
+    path: &Path,
+    definitions: &Definitions,
+    defined: &Defined,
+) -> Result<Value, Halt> {
+    task.is_command = defined.target().is_command;
+    let value = definitions.value(task, defined)?;
+    let status = task.settle(value)?;
+    task.lower(status);
+    let mut file = examine(task, path);
+    if status.is_sound() && !task.is_dry() {
+        let (id, wanted) = task.file(value)?;
+        if wanted.is_directory {
+            return Err(defined
+                .fault("a directory cannot be the value of a target")
+                .into());
+        }
+        if !disk::same(file.as_ref(), Some(&wanted)) {
+            file = copy(task, id, &wanted, path)?;
+        }
+    }
+    Ok(file.map_or(Value::Nothing, Value::File))
+}
+
+fn copy(
+    task: &mut Task,
+    value: ObjectId,
+    wanted: &FileState,
+    path: &Path,
+) -> Result<Option<FileState>, Halt> {
+    task.reporter.copying(path);
+    let copied = disk::copy(&task.evaluator.path(value), path, wanted.is_executable);
+    copied.map_err(|error| Halt::io("write", path, &error))?;
+    task.evaluator
+        .copied
+        .insert(task.id, task.evaluator.agenda.started);
+    Ok(examine(task, path))
+}
+
+/// `file%name`
+pub(super) fn virtual_target(task: &mut Task, file: ObjectId, name: &[u8]) -> Result<Value, Halt> {
+    let definitions = Definitions::in_object(task, file.into())?;
+    let Some(defined) = definitions.get(name, true) else {
+        let file = task.objects().name(definitions.file.into());
+        let fault = Diagnostic::new(format!(
+            "{file} defines no virtual target `%{}`",
+            Escaped(name)
+        ));
+        let known = definitions
+            .virtual_targets()
+            .map(|defined| &defined.target().name);
+        return Err(Halt::Failed(
+            Status::NoFile,
+            fault.suggest("%", name, known).to_string().into(),
+        ));
+    };
+    task.is_command = defined.target().is_command;
+    definitions.value(task, defined).map(Value::Reference)
+}
+
+/// The text of a text target.
+pub(super) fn inline(
+    task: &mut Task,
+    file: ObjectId,
+    name: &[u8],
+    is_virtual: bool,
+) -> Result<Value, Halt> {
+    let definitions = Definitions::of(task, file)?;
+    match definitions
+        .get(name, is_virtual)
+        .map(|defined| &defined.target().definition)
+    {
+        Some(Definition::Text {
+            contents,
+            executable,
+        }) => task.write(contents, *executable),
+        _ => Err(Halt::error(format!(
+            "`{}` is no longer a text target",
+            name.as_bstr()
+        ))),
+    }
+}
+
+/// Those of the host files `sources` that are targets.
+pub(super) fn among(task: &mut Task, sources: &[ObjectId]) -> Result<Vec<ObjectId>, Halt> {
+    let mut by_odinfile: HashMap<ObjectId, Vec<ObjectId>> = HashMap::default();
+    for &source in sources {
+        if let Key::Source(path) = task.evaluator.objects.key(source).clone()
+            && let Some(odinfile) = task.evaluator.odinfile_for(Path::new(&path))
+        {
+            by_odinfile.entry(odinfile).or_default().push(source);
+        }
+    }
+    let targets = task.each(by_odinfile, |task, (odinfile, mut sources)| {
+        let definitions = Definitions::of(task, odinfile)?;
+        sources.retain(|&source| {
+            let path = task.evaluator.objects.source_path(Object::from(source));
+            path.is_some_and(|path| definitions.get(disk::file_name(path), false).is_some())
+        });
+        Ok(sources)
+    })?;
+    Ok(targets.concat())
+}
