@@ -11,14 +11,36 @@ use crate::{Description, Error, Line, Word};
 pub struct Command {
     /// The program and its arguments. There is at least one word.
     pub words: Vec<Word>,
-    /// The files after `<`. All are opened, and the last is read.
-    pub inputs: Vec<Word>,
-    /// The files after `>`. All are emptied, and the last is written.
-    pub outputs: Vec<Word>,
+    /// In the order written. All files are opened, and the last of each kind is used.
+    pub redirections: Vec<Redirection>,
     /// The line began with the builtin `uncached`.
     pub is_uncached: bool,
-    /// The command stands in a `transform` or `combine` body, where passes belong.
-    pub is_pass: bool,
+    /// In the body of a `transform` or a `combine`, the files of `$*`.
+    pub sources: Option<Vec<Word>>,
+}
+
+#[derive(Debug)]
+pub struct Redirection {
+    pub direction: Direction,
+    pub file: Word,
+    /// How many of the command's words were written before it.
+    pub position: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// `<`
+    Input,
+    /// `>`
+    Output,
+}
+
+impl Command {
+    /// The file that takes the place of standard input or output.
+    pub fn redirected(&self, direction: Direction) -> Option<&Word> {
+        let mut all = self.redirections.iter();
+        all.rfind(|own| own.direction == direction).map(|own| &own.file)
+    }
 }
 
 pub trait Host {

@@ -4,11 +4,13 @@
 //! initialization, the scan of the arguments, and compilation. Whatever touches the world goes
 //! through a [`Host`], which may run a command as a cached step, print it, or give it another meaning.
 
+mod check;
 mod description;
 mod error;
 mod host;
 mod interpreter;
 mod limits;
+mod passes;
 mod pattern;
 mod routes;
 mod rules;
@@ -17,9 +19,11 @@ mod syntax;
 mod value;
 mod word;
 
+pub use check::check;
 pub use description::{Description, Line};
 pub use error::Error;
-pub use host::{Command, Host};
+pub use host::{Command, Direction, Host, Redirection};
+pub use passes::{Invocation, Passes};
 pub use interpreter::Interpreter;
 pub use syntax::Dialect;
 pub use word::Word;

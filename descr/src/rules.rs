@@ -4,7 +4,7 @@ use std::ops::Index;
 
 use foldhash::HashMap;
 
-use crate::{Line, Word};
+use crate::{Error, Line, Word};
 
 /// A rule's place in the order of posting, which settles ties between routes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -88,4 +88,8 @@ impl Index<RuleId> for Rules {
     fn index(&self, RuleId(index): RuleId) -> &Rule {
         &self.rules[index]
     }
+}
+
+pub(crate) fn no_such_transform(input: &Word, output: &Word) -> Error {
+    Error::fault(format!("there is no transform from \"{input}\" to \"{output}\""))
 }

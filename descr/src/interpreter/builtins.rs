@@ -78,19 +78,8 @@ impl Interpreter<'_> {
 
     /// The operands of a builtin that is well formed and allowed in this phase.
     fn operands<'l>(&self, builtin: Builtin, line: &'l Line) -> Result<[&'l [Token]; 3], Error> {
-        let refusal = match (builtin, self.phase) {
-            (Builtin::Scan | Builtin::Compile, Phase::Scanning | Phase::Compiling) => {
-                "cannot stand in the body of a rule"
-            }
-            (_, Phase::Compiling) if builtin.is_preparation() => {
-                "comes too late once files are being compiled"
-            }
-            (Builtin::Apply, phase) if phase != Phase::Compiling => {
-                "belongs in the body of a `transform` or a `combine`"
-            }
-            _ => return line.operands(builtin),
-        };
-        Err(Error::fault(format!("`{}` {refusal}", builtin.name())))
+        check_phase(builtin, self.phase)?;
+        line.operands(builtin)
     }
 
     fn suffix(&self, operand: &[Token]) -> Result<Word, Error> {
@@ -154,6 +143,22 @@ impl Interpreter<'_> {
             self.pinned.push(name);
         }
     }
+}
+
+pub(crate) fn check_phase(builtin: Builtin, phase: Phase) -> Result<(), Error> {
+    let refusal = match (builtin, phase) {
+        (Builtin::Scan | Builtin::Compile, Phase::Scanning | Phase::Compiling) => {
+            "cannot stand in the body of a rule"
+        }
+        (_, Phase::Compiling) if builtin.is_preparation() => {
+            "comes too late once files are being compiled"
+        }
+        (Builtin::Apply, phase) if phase != Phase::Compiling => {
+            "belongs in the body of a `transform` or a `combine`"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::fault(format!("`{}` {refusal}", builtin.name())))
 }
 
 fn past_include_limit(limit: usize, unit: &str) -> Error {

@@ -7,7 +7,7 @@ use indexmap::IndexMap;
 
 use super::{Interpreter, Phase};
 use crate::routes::{Route, Routes};
-use crate::rules::RuleId;
+use crate::rules::{RuleId, no_such_transform};
 use crate::value::{Access, INPUT, List, OUTPUT, STEM};
 use crate::{Error, Line, Word};
 
@@ -110,11 +110,8 @@ impl Interpreter<'_> {
 
     /// Puts `$*` through the transform from `input` to `output`.
     pub(super) fn apply(&mut self, input: Word, output: Word) -> Result<(), Error> {
-        let Some(guard) = self.rules.posted_transform(&input, &output).cloned() else {
-            let message =
-                format!("there is no transform from \"{input}\" to \"{output}\" to apply");
-            return Err(Error::fault(message));
-        };
+        let guard = self.rules.posted_transform(&input, &output).cloned();
+        let guard = guard.ok_or_else(|| no_such_transform(&input, &output))?;
         let file = self.variables.file(INPUT)?;
         let output = self.intermediate(&output)?;
         let result = self.run_rule(&guard, vec![file], output)?;

@@ -7,6 +7,7 @@ mod command;
 mod compilation;
 mod scanning;
 
+use std::env::consts::ARCH;
 use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
@@ -20,10 +21,15 @@ use crate::rules::Rules;
 use crate::syntax::{Builtin, Kind, Token};
 use crate::value::{Access, List, Variables};
 use crate::{Description, Error, Host, Line, Word, limits};
+pub(crate) use builtins::check_phase;
+pub(crate) use command::missing_file;
 use scanning::ArgRules;
 
 /// The version of the language that is understood.
 const VERSION: &str = "1.9";
+
+/// The variables that are set before a description starts.
+pub(crate) const PREDEFINED: [&str; 3] = ["PROGRAM", "VERSION", "ARCH"];
 
 /// One run of a description. Its temporaries are removed when it is dropped.
 pub struct Interpreter<'h> {
@@ -51,7 +57,7 @@ pub struct Interpreter<'h> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Phase {
+pub(crate) enum Phase {
     Initializing,
     Scanning,
     /// The initialization goes on after `scan`.
@@ -75,11 +81,8 @@ impl<'h> Interpreter<'h> {
     /// Every one of `arguments` is for the description: none is taken as an option of `acd`.
     pub fn new(call_name: &OsStr, arguments: &[OsString], host: &'h mut dyn Host) -> Self {
         let mut variables = Variables::new();
-        for (name, value) in [
-            ("PROGRAM", call_name.as_bytes()),
-            ("VERSION", VERSION.as_bytes()),
-            ("ARCH", std::env::consts::ARCH.as_bytes()),
-        ] {
+        let values = [call_name.as_bytes(), VERSION.as_bytes(), ARCH.as_bytes()];
+        for (name, value) in PREDEFINED.into_iter().zip(values) {
             let value = List::of_words([Word::new(value)]);
             variables.bind(name.as_bytes(), value, Access::Global);
         }

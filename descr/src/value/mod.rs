@@ -5,6 +5,6 @@ mod expansion;
 mod list;
 mod variables;
 
-pub(crate) use expansion::implode;
+pub(crate) use expansion::{implode, stray_equals};
 pub(crate) use list::List;
-pub(crate) use variables::{Access, INPUT, OUTPUT, STEM, Variables};
+pub(crate) use variables::{Access, INPUT, OUTPUT, STEM, Variables, read_only};

@@ -87,8 +87,7 @@ impl Variables {
     pub fn set(&mut self, name: &[u8], value: Option<List>) -> Result<Option<List>, Error> {
         let access = self.access(name);
         if access == Access::ReadOnly {
-            let name = bstr::BStr::new(name);
-            return Err(Error::fault(format!("`${name}` is read-only here")));
+            return Err(read_only(name));
         }
         let old = self.exchange(name, Variable { value, access });
         if self.size > limits::EXPANSION {
@@ -155,6 +154,10 @@ impl Variables {
         let what = format!("`${}`", bstr::BStr::new(name));
         only_word(self.words_of(name)?, &what)
     }
+}
+
+pub(crate) fn read_only(name: &[u8]) -> Error {
+    Error::fault(format!("`${}` is read-only here", bstr::BStr::new(name)))
 }
 
 fn only_word(words: Vec<Word>, what: &str) -> Result<Word, Error> {

@@ -1,0 +1,111 @@
+//! The classic driver: runs, checks or restates a description, and turns the end into a status.
+
+mod options;
+
+use std::ffi::{OsStr, OsString};
+use std::io::{self, Write};
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+use std::process::ExitCode;
+
+use odin_descr::{Description, Error, Interpreter, Invocation, Passes};
+use odin_engine::signals;
+
+use crate::settings::Settings;
+use options::{Misuse, Options, USAGE};
+
+/// The status for a bad command line or a description that cannot be read. Other errors give 1.
+const UNUSABLE: u8 = 255;
+
+/// Runs the description that the call name and the options select.
+pub fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
+    match &words[..] {
+        [option, files @ ..] if call_name == "acd" && option == "--check" => check_all(files),
+        _ => with_description(call_name, words, run),
+    }
+}
+
+/// Prints the call as an Odin expression.
+pub fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
+    with_description(call_name, words, |_description, _invocation| Ok(()))
+}
+
+fn with_description(
+    call_name: &OsStr,
+    words: Vec<OsString>,
+    action: fn(&Description, &Invocation) -> Result<(), Error>,
+) -> ExitCode {
+    let options = match Options::parse(call_name, words) {
+        Ok(options) => options,
+        Err(Misuse(cause)) => {
+            let name = call_name.display();
+            complain(call_name, format!("{cause}\nusage: {name} {USAGE}").as_bytes());
+            return UNUSABLE.into();
+        }
+    };
+    let invocation = &options.invocation;
+    let ending = Description::find(options.description()).and_then(|found| action(&found, invocation));
+    conclude(&invocation.call_name, ending)
+}
+
+fn run(description: &Description, invocation: &Invocation) -> Result<(), Error> {
+    let settings = Settings::load();
+    let runner = settings.runner();
+    let invocation = Invocation {
+        is_uncached: settings.disabled,
+        ..invocation.clone()
+    };
+    // Dropped last, so that no signal ends us before the temporaries are gone.
+    let _held = signals::hold();
+    let mut passes = Passes::new(&invocation, &runner)?;
+    let mut interpreter = Interpreter::new(&invocation.call_name, &invocation.arguments, &mut passes);
+    interpreter.run(description)?;
+    interpreter.compile()
+}
+
+/// `acd --check FILE...`
+fn check_all(files: &[OsString]) -> ExitCode {
+    if files.is_empty() {
+        complain("acd".as_ref(), b"usage: acd --check FILE");
+        return UNUSABLE.into();
+    }
+    let mut status = ExitCode::SUCCESS;
+    for file in files {
+        let found = match Path::new(file) {
+            path if path.is_file() => Description::read(path),
+            _ => Description::find(file),
+        };
+        match found.map(|description| odin_descr::check(&description)) {
+            Ok(faults) => {
+                for fault in faults {
+                    status = conclude("acd".as_ref(), Err(fault.into()));
+                }
+            }
+            Err(error) => status = conclude("acd".as_ref(), Err(error)),
+        }
+    }
+    status
+}
+
+fn conclude(call_name: &OsStr, ending: Result<(), Error>) -> ExitCode {
+    if let Some(signal) = signals::received() {
+        signals::die_of(signal);
+    }
+    match &ending {
+        Ok(()) | Err(Error::PassFailed) => {}
+        Err(Error::Stated(words)) => complain(call_name, words),
+        Err(Error::Fault(report) | Error::Unreadable(report)) => {
+            complain(call_name, report.to_string().as_bytes());
+        }
+    }
+    match ending {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Error::Unreadable(_)) => UNUSABLE.into(),
+        Err(_) => ExitCode::FAILURE,
+    }
+}
+
+fn complain(call_name: &OsStr, message: &[u8]) {
+    // With standard error closed, the status is all that can be said.
+    let _ = io::stderr().write_all(&[call_name.as_bytes(), b": ", message, b"\n"].concat());
+}
