@@ -84,11 +84,6 @@ impl<'s> Lexer<'s> {
         &self.source.text()[self.unread.clone()]
     }
 
-    /// The offset of [`Lexer::rest`] in the source.
-    pub fn position(&self) -> usize {
-        self.unread.start
-    }
-
     /// Passes over text that the caller has taken verbatim.
     pub fn skip(&mut self, length: usize) {
         self.unread.start += length;
