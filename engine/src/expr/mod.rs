@@ -11,6 +11,7 @@ mod print;
 #[cfg(test)]
 pub(crate) mod tests;
 mod tree;
+mod unfinished;
 
 use std::borrow::Cow;
 
@@ -20,6 +21,7 @@ use lexer::Lexer;
 pub(crate) use piece::Dialect;
 pub use print::{Escaped, EscapedPath};
 pub use tree::{Expression, Name, Operation, Root, SecondOrder, Value};
+pub use unfinished::Unfinished;
 
 /// Where `$NAME` gets its value. A [`Graph`](crate::graph::Graph) supplies the declared variables.
 pub trait Variables {

@@ -26,6 +26,12 @@ impl ParameterSet {
         self.bits[word] |= bit;
     }
 
+    /// Just the parameters that were inserted one by one.
+    #[must_use]
+    pub fn named(self) -> ParameterSet {
+        ParameterSet { everything: false, ..self }
+    }
+
     /// Adds all that `other` holds.
     pub fn absorb(&mut self, other: &ParameterSet) {
         self.everything |= other.everything;

@@ -147,7 +147,7 @@ impl Excerpt {
         let after = printable(&text[end..line_end.min(end + CONTEXT)]);
         Excerpt {
             path: source.path().map(|path| path.display().to_string()),
-            number: text[..start].find_iter("\n").count() + 1,
+            number: source.line_at(start),
             fault: before.len()..before.len() + fault.len(),
             line: before + &fault + &after,
         }

@@ -48,6 +48,7 @@ impl From<Range<usize>> for Span {
 pub struct Source {
     path: Option<PathBuf>,
     text: Cow<'static, [u8]>,
+    lines_before: usize,
 }
 
 impl Source {
@@ -75,7 +76,7 @@ impl Source {
         let text = decode(bytes).map_err(|cause| refuse(&cause))?.into();
         Ok(Source {
             path: Some(path),
-            text,
+            text, lines_before: 0 
         })
     }
 
@@ -83,7 +84,7 @@ impl Source {
     pub fn embedded(path: impl Into<PathBuf>, text: &'static [u8]) -> Source {
         Source {
             path: Some(path.into()),
-            text: text.into(),
+            text: text.into(), lines_before: 0 
         }
     }
 
@@ -91,8 +92,19 @@ impl Source {
     pub fn inline(text: impl Into<Vec<u8>>) -> Source {
         Source {
             path: None,
-            text: text.into().into(),
+            text: text.into().into(), lines_before: 0 
         }
+    }
+
+    /// For a part of a longer text: numbers its first line `number`.
+    #[must_use]
+    pub fn starting_at_line(self, number: usize) -> Source {
+        Source { lines_before: number.saturating_sub(1), ..self }
+    }
+
+    /// The number of the line that holds the byte at `offset`.
+    pub(super) fn line_at(&self, offset: usize) -> usize {
+        self.lines_before + memchr::memchr_iter(b'\n', &self.text[..offset]).count() + 1
     }
 
     pub fn path(&self) -> Option<&Path> {

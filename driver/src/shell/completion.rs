@@ -1,0 +1,73 @@
+//! What Tab offers: files and targets, and whatever `?` would list at the same place.
+
+use std::fs;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use odin_engine::expr::{self, Command, Escaped, Script, Topic, Unfinished};
+use odin_engine::odinfile::{self, Entry};
+use odin_engine::text::Source;
+
+use super::session::Session;
+
+/// Where the word before the cursor starts, and what could replace it.
+pub(super) fn complete(session: &mut Session, before: &str, after: &str) -> (usize, Vec<String>) {
+    let Unfinished { word, typed, path } = Unfinished::at_end_of(before.as_bytes());
+    let head = &before[..word];
+    let mut names = match head.trim_end().chars().next_back() {
+        Some(':' | '+') => choices(session, &format!("{head}? {after}")),
+        Some('%') => targets(session, &before[path..word - 1], true),
+        _ => files(session, &before[path..word]),
+    };
+    if head.trim().is_empty() && !typed.is_empty() {
+        let typed = String::from_utf8_lossy(&typed);
+        let variables = choices(session, "? =").into_iter();
+        names.extend(variables.filter_map(|name| name.to_lowercase().starts_with(&typed.to_lowercase()).then(|| format!("{typed}{}", name[typed.len()..].to_lowercase()))));
+    }
+    let typed = if typed.is_empty() { String::new() } else { Escaped(&typed).to_string() };
+    names.retain(|name| name.starts_with(&typed) && (typed.starts_with('.') || !name.starts_with('.')));
+    names.sort();
+    names.dedup();
+    (word, names)
+}
+
+/// The names that the `?` in `question` would list.
+fn choices(session: &mut Session, question: &str) -> Vec<String> {
+    let source = Source::inline(question);
+    let mut script = Script::new(&source);
+    let mut commands = std::iter::from_fn(|| script.command(session));
+    let topic: Option<Topic> = commands.find_map(|command| match command {
+        Ok((Command::Help(topic), _)) => Some(topic),
+        _ => None,
+    });
+    let choices = topic.and_then(|topic| session.choices(topic, &source).ok());
+    choices.into_iter().flatten().map(|choice| choice.name).collect()
+}
+
+/// The entries of the directory written `folder`, and the targets that are not there yet.
+fn files(session: &mut Session, folder: &str) -> Vec<String> {
+    let entries = host_path(session, folder).and_then(|directory| fs::read_dir(directory).ok());
+    let name = |entry: fs::DirEntry| {
+        let slash = if entry.path().is_dir() { "/" } else { "" };
+        format!("{}{slash}", Escaped(entry.file_name().as_bytes()))
+    };
+    entries.into_iter().flatten().flatten().map(name).chain(targets(session, folder, false)).collect()
+}
+
+/// The targets that a file, or a directory's Odinfile, defines itself.
+fn targets(session: &mut Session, holder: &str, are_virtual: bool) -> Vec<String> {
+    let file = host_path(session, holder).map(|path| if path.is_dir() { path.join("Odinfile") } else { path });
+    let source = file.filter(|file| file.is_file()).and_then(|file| Source::read(&file).ok());
+    let entries = source.and_then(|source| odinfile::parse(&source, &*session.graph).ok());
+    let name = |entry| match entry {
+        Entry::Target(target) if target.is_virtual == are_virtual => Some(Escaped(&target.name).to_string()),
+        _ => None,
+    };
+    entries.into_iter().flatten().filter_map(name).collect()
+}
+
+fn host_path(session: &mut Session, written: &str) -> Option<PathBuf> {
+    let source = Source::inline(if written.is_empty() { "." } else { written });
+    let object = session.resolve(expr::parse(&source, session).ok()?, &source).ok()?;
+    session.evaluator.objects().source_path(object).map(Path::to_owned)
+}

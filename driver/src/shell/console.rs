@@ -1,0 +1,194 @@
+//! What the user sees of a build: the log, the tools' messages, and a live line on a terminal.
+//!
+//! Standard output gets only what was asked for and what tools print. The rest goes to standard error.
+
+use std::ffi::OsStr;
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use odin_engine::eval::{Built, Job, Message, Progress, Ran, Reporter, Status};
+use odin_engine::step::{self, Step, Watch};
+use odin_engine::text::Diagnostic;
+
+use super::session::{Done, Stop};
+use super::variables::{Detail, Values};
+
+/// Writes what a command was asked for.
+pub(super) fn print(text: impl AsRef<[u8]>) -> Done {
+    let mut output = io::stdout().lock();
+    output.write_all(text.as_ref()).and_then(|()| output.flush()).map_err(Stop::output)
+}
+
+/// Writes a line for the user. If nobody is listening, the build goes on.
+pub(super) fn note(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+pub(super) fn complain(fault: &Diagnostic) {
+    let _ = writeln!(anstream::stderr(), "{}", fault.render(true));
+}
+
+/// Follows one request.
+pub(super) struct Console {
+    log_level: u8,
+    errors: Detail,
+    warnings: Detail,
+    /// The folders that are left out of paths in the log.
+    implied: [PathBuf; 2],
+    may_animate: bool,
+    live_line: Option<ProgressBar>,
+    running: Vec<Job>,
+}
+
+impl Console {
+    pub fn new(values: &Values, directory: &Path, view: &Path) -> Console {
+        // A lone tool has the terminal to itself.
+        let is_shared = values.max_builds == Some(1);
+        Console {
+            log_level: values.log_level,
+            errors: values.errors,
+            warnings: values.warnings,
+            implied: [view.join("FILES"), directory.to_owned()],
+            may_animate: values.log_level > 0 && !is_shared && io::stderr().is_terminal(),
+            live_line: None,
+            running: Vec::new(),
+        }
+    }
+
+    /// Gives the messages that are due at the end, and the status of the object called `name`.
+    pub fn conclude(mut self, name: &str, built: &Built) {
+        self.live_line = None;
+        let mut is_all_shown = true;
+        for message in &built.messages {
+            let detail = self.detail(message.status);
+            let was_shown = message.was_reported && detail.is_immediate();
+            if !was_shown && detail.has_summary() {
+                self.show(message);
+            } else if !was_shown && message.status.is_sound() == built.status.is_sound() {
+                is_all_shown = false;
+            }
+        }
+        match (built.status, is_all_shown) {
+            (status, _) if self.detail(status) == Detail::Silent => {}
+            (Status::Ok, _) | (Status::Warning, true) => {}
+            (Status::Warning, false) => note(format_args!("odin: `{name}` has warnings; `{name} :warn >` shows them")),
+            (status, true) => note(format_args!("odin: `{name}` failed with status {status}")),
+            (status, false) => note(format_args!("odin: `{name}` failed with status {status}; `{name} :err >` shows why")),
+        }
+    }
+
+    fn detail(&self, status: Status) -> Detail {
+        if status.is_sound() { self.warnings } else { self.errors }
+    }
+
+    fn show(&self, message: &Message) {
+        self.interject(|| {
+            note(message.heading());
+            let _ = io::stderr().write_all(&message.text);
+        });
+    }
+
+    fn log(&self, level: u8, line: impl Display) {
+        if self.log_level >= level {
+            self.interject(|| note(line));
+        }
+    }
+
+    /// Takes the live line away while `write` runs.
+    fn interject(&self, write: impl FnOnce()) {
+        match &self.live_line {
+            Some(line) => line.suspend(write),
+            None => write(),
+        }
+    }
+
+    fn animate(&mut self, progress: Progress) {
+        const MOST_LABELS: usize = 8;
+        if !self.may_animate {
+            return;
+        }
+        let line = self.live_line.get_or_insert_with(live_line);
+        let labels: Vec<String> = self.running.iter().take(MOST_LABELS).map(|job| visible(&job.label.to_string())).collect();
+        line.update(|state| {
+            state.set_len(progress.total as u64);
+            state.set_pos(progress.done as u64);
+        });
+        line.set_message(labels.join(", "));
+    }
+
+    /// The step's command, short enough to read.
+    fn command_line(&self, step: &Step) -> String {
+        let shorten = |word: &OsStr| {
+            let within = |folder| Path::new(word).strip_prefix(folder).ok().filter(|rest| !rest.as_os_str().is_empty());
+            visible(&self.implied.iter().find_map(within).map_or(word, Path::as_os_str).to_string_lossy())
+        };
+        let program = step.call_name.as_deref().or(step.program.file_name());
+        let words = program.into_iter().chain(step.words().iter().map(AsRef::as_ref));
+        shell_words::join(words.map(shorten))
+    }
+}
+
+fn live_line() -> ProgressBar {
+    let style = ProgressStyle::with_template("[{pos}/{len}] {elapsed} {wide_msg}");
+    let line = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner())).with_finish(ProgressFinish::AndClear);
+    line.enable_steady_tick(Duration::from_millis(200));
+    line
+}
+
+/// Keeps a file's name from steering the terminal.
+fn visible(text: &str) -> String {
+    text.replace(char::is_control, "?")
+}
+
+impl Reporter for Console {
+    fn started(&mut self, job: &Job, _step: &Step, progress: Progress) {
+        self.running.push(job.clone());
+        self.animate(progress);
+    }
+
+    fn finished(&mut self, job: &Job, ran: &Ran, progress: Progress) {
+        self.running.retain(|running| running.number != job.number);
+        self.animate(progress);
+        let Ok(outcome) = &ran.outcome else { return };
+        if matches!(outcome.source, step::Source::Hit | step::Source::RemoteHit) {
+            return;
+        }
+        // What an observed tool prints becomes its messages. An EXEC tool echoes its own commands.
+        let is_observed = matches!(ran.step.watch, Watch::Observed(_));
+        if self.log_level > 0 {
+            let what = if is_observed { self.command_line(&ran.step) } else { visible(&job.label.to_string()) };
+            self.log(1, format_args!("[{}/{}] {what}", progress.done, progress.total));
+        }
+        if !is_observed && ran.step.console != step::Console::Live && !outcome.transcript.is_empty() {
+            self.interject(|| {
+                let mut output = io::stdout().lock();
+                let _ = outcome.transcript.each(|_, piece| output.write_all(piece)).and_then(|()| output.flush());
+            });
+        }
+    }
+
+    fn message(&mut self, message: &Message) {
+        if self.detail(message.status).is_immediate() {
+            self.show(message);
+        }
+    }
+
+    fn copying(&mut self, target: &Path) {
+        self.log(2, format_args!("** Copying up-to-date value into {}", target.display()));
+    }
+
+    fn wants_names(&self) -> bool {
+        self.log_level >= 3
+    }
+
+    fn made(&mut self, name: &str, status: Status, by_step: bool) {
+        match (status.is_sound(), by_step) {
+            (false, _) => self.log(3, format_args!("** {status}: {name}")),
+            (true, true) => self.log(4, format_args!("** Made {name}")),
+            (true, false) => self.log(5, format_args!("** Made {name}")),
+        }
+    }
+}
