@@ -10,7 +10,7 @@ use rustix::io::Errno;
 use rustix::process::Pid;
 
 use super::calls::{Architecture, Argument, Flags, Follow, LAST_KNOWN, Meaning, Operand, Row, at};
-use super::process::Thread;
+use super::process::{self, Thread};
 use super::session::Call;
 use super::{Access, Escape, Launch, PathCall, Watcher, WriteMode};
 
@@ -262,8 +262,11 @@ impl Stopped<'_> {
         )
     }
 
+    /// Reading is harmless if the tool itself put the file or pipe there.
     fn input(&self) -> Decoded {
-        if self.decoder.inherits_input && self.thread.shares_our_input() {
+        let standard = self.decoder.inherits_input.then_some(&0);
+        let mut callers = standard.into_iter().chain(process::inherited_descriptors());
+        if callers.any(|&descriptor| self.thread.has_as_input(descriptor)) {
             return Err(Unreported::Escaped(Escape::StandardInput));
         }
         Ok(())

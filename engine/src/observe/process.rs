@@ -7,6 +7,7 @@ use std::io;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
+use std::sync::LazyLock;
 
 use bstr::ByteSlice;
 use rustix::io::Errno;
@@ -28,6 +29,19 @@ pub(super) fn check_visible() -> Result<(), Failure> {
             "/proc does not show our processes".into(),
         )),
     }
+}
+
+/// The descriptors, past the standard three, that our caller left open and so every tool has.
+pub(super) fn inherited_descriptors() -> &'static [i32] {
+    static INHERITED: LazyLock<Vec<i32>> = LazyLock::new(|| {
+        let entries = fs::read_dir("/proc/self/fd").into_iter().flatten();
+        let open = entries.filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+        // SAFETY: the call takes no pointer. Our own descriptors are all closed on `execve`.
+        let survives = |descriptor| unsafe { libc::fcntl(descriptor, libc::F_GETFD) } == 0;
+        open.filter(|&descriptor| descriptor > 2 && survives(descriptor))
+            .collect()
+    });
+    &INHERITED
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -90,20 +104,23 @@ impl Thread {
             .is_ok_and(|link| link.mode() & libc::S_IWUSR != 0)
     }
 
-    /// Whether the thread's standard input is still ours, or may be.
-    pub fn shares_our_input(self) -> bool {
+    /// Whether the thread's standard input is this descriptor of ours, or may be.
+    pub fn has_as_input(self, descriptor: i32) -> bool {
         const KCMP_FILE: c_long = 0;
-        let (ours, theirs) = (c_long::from(std::process::id()), c_long::from(self.0));
+        let us = Self(std::process::id());
+        let [ours, theirs] = [us.0, self.0].map(c_long::from);
+        let ours_open = c_long::from(descriptor);
         // SAFETY: the call takes no pointer.
-        let order = checked(unsafe {
-            libc::syscall(libc::SYS_kcmp, ours, theirs, KCMP_FILE, 0usize, 0usize)
-        });
-        if let Ok(order) = order {
+        let order =
+            unsafe { libc::syscall(libc::SYS_kcmp, ours, theirs, KCMP_FILE, ours_open, 0usize) };
+        if let Ok(order) = checked(order) {
             return order == 0;
         }
-        let identity =
-            |thread: Self| fs::metadata(thread.descriptor(0)).map(|file| (file.dev(), file.ino()));
-        match (identity(Self(std::process::id())), identity(self)) {
+        let identity = |link| fs::metadata(link).map(|file| (file.dev(), file.ino()));
+        match (
+            identity(us.descriptor(descriptor)),
+            identity(self.descriptor(0)),
+        ) {
             (Ok(ours), Ok(theirs)) => ours == theirs,
             _ => true,
         }
