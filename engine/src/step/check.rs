@@ -30,6 +30,10 @@ pub(super) fn check(
     anchors: &Anchors,
     digests: &mut Digests<'_>,
 ) -> Result<Holds, Cause> {
+    // The trace may come from a call with another destination, and a tool may spare its own input.
+    if let Some(path) = step.destination().filter(|path| digests.has_read(path)) {
+        return Err(Cause::OutputInTheWay(as_bytes(path).into()));
+    }
     let (on_files, others): (Vec<_>, Vec<_>) = trace
         .ties
         .iter()
@@ -104,17 +108,28 @@ fn takes_any_spelling(step: &Step) -> bool {
         && !has(|place| matches!(place, Place::File(_)))
 }
 
-/// The first entry of this name in the folders of `PATH`.
+/// The first program of this name in the folders of `PATH`.
 pub(super) fn first_on_path(step: &Step, name: &[u8]) -> Option<BString> {
     let mut candidates = environment::search_path(step)
         .into_iter()
         .map(|folder| folder.join(as_path(name)));
-    let found = candidates.find(|path| step.directory.join(path).exists())?;
+    let found = candidates.find(|path| is_program(&step.directory.join(path)))?;
     Some(found.into_os_string().into_vec().into())
 }
 
+fn is_program(path: &Path) -> bool {
+    rustix::fs::stat(path)
+        .is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode).is_file() && is_executable(&stat))
+}
+
 pub(super) fn time_digest(stat: &Stat) -> Digest {
-    Digest::of(format!("{} {} {}", stat.st_size, stat.st_mtime, stat.st_mtime_nsec).as_bytes())
+    Digest::of(
+        format!(
+            "{} {} {} {}",
+            stat.st_mode, stat.st_size, stat.st_mtime, stat.st_mtime_nsec
+        )
+        .as_bytes(),
+    )
 }
 
 /// Whether two files share their time, in the whole seconds that tools compare, and their inode.
@@ -125,12 +140,18 @@ pub(super) fn likeness(first: &Stat, second: &Stat) -> (bool, bool) {
     )
 }
 
+/// A digest of the names in a folder, and of the kind of thing that each is.
 pub(super) fn listing_digest(folder: &Path) -> io::Result<Digest> {
-    let mut names = fs::read_dir(folder)?
-        .map(|entry| Ok(entry?.file_name()))
+    let describe = |entry: fs::DirEntry| {
+        let kind = entry.file_type()?;
+        let marks = [kind.is_file(), kind.is_dir(), kind.is_symlink()].map(u8::from);
+        Ok([as_bytes(&entry.file_name()), &marks].concat())
+    };
+    let mut entries = fs::read_dir(folder)?
+        .map(|entry| describe(entry?))
         .collect::<io::Result<Vec<_>>>()?;
-    names.sort_unstable();
-    Ok(Hasher::new().fields(names.iter().map(as_bytes)).finish())
+    entries.sort_unstable();
+    Ok(Hasher::new().fields(entries).finish())
 }
 
 pub(super) fn is_executable(stat: &Stat) -> bool {

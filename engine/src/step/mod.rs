@@ -197,3 +197,6 @@ pub struct Observed {
     /// Why a front end could not break the call into parts, for the statistics.
     pub unsplit: Option<String>,
 }
+
+#[cfg(test)]
+mod tests;

@@ -93,7 +93,7 @@ pub(crate) enum Tie {
         name: BString,
         found: Option<BString>,
     },
-    /// The size and modification time of a fact's file.
+    /// The mode, size and modification time of a fact's file.
     Time {
         fact: u32,
         digest: Digest,

@@ -34,7 +34,7 @@ impl Cache {
 /// The digests met while working on one step.
 pub(crate) struct Digests<'a> {
     cache: &'a Cache,
-    known: HashMap<Stamp, Digest>,
+    known: HashMap<(Stamp, bool), Digest>,
     buffer: Vec<u8>,
 }
 
@@ -49,13 +49,24 @@ impl<'a> Digests<'a> {
 
     /// The digest of the file that `stat` describes. It is an error if `path` is no longer that.
     pub fn of(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
-        let stamp = Stamp::of(stat);
-        if let Some(&digest) = self.known.get(&stamp) {
+        // A digest taken before its stamp settled must not be mistaken for one taken after.
+        let name = (Stamp::of(stat), Stamp::settled(stat).is_some());
+        if let Some(&digest) = self.known.get(&name) {
             return Ok(digest);
         }
         let digest = self.afresh(path, stat)?;
-        self.known.insert(stamp, digest);
+        self.known.insert(name, digest);
         Ok(digest)
+    }
+
+    /// Whether `path` leads to one of the files met so far.
+    pub fn has_read(&self, path: &Path) -> bool {
+        let known = |stamp| {
+            [false, true]
+                .iter()
+                .any(|&settled| self.known.contains_key(&(stamp, settled)))
+        };
+        rustix::fs::stat(path).is_ok_and(|stat| known(Stamp::of(&stat)))
     }
 
     /// The same, trusting only stamps that have settled.

@@ -43,8 +43,16 @@ pub(super) struct Left {
 }
 
 impl Recorder<'_> {
-    pub(super) fn change(&mut self, path: &Path, follow: bool, access: Access<'_>) {
+    /// Notes a call that would change an entry, and gives that entry's node.
+    pub(super) fn change(
+        &mut self,
+        pid: u32,
+        path: &Path,
+        follow: bool,
+        access: Access<'_>,
+    ) -> NodeId {
         let walk = self.walk(path, follow);
+        let end = walk.end;
         let state = self.view.state(walk.end);
         let own = self.view.entry(walk.end).change.is_some();
         match (access, &state) {
@@ -94,16 +102,17 @@ impl Recorder<'_> {
                 self.alter(walk, false).removed = true
             }
             (Access::Remove, State::Folder(_)) if own => self.alter(walk, false).removed = true,
-            (Access::Rename { to }, State::File(_)) => self.rename(walk, to),
+            (Access::Rename { to }, State::File(_)) => self.rename(pid, walk, to),
             (Access::ChangeMode, State::File(_)) if own => {}
             (Access::ChangeMode | Access::ChangeMetadata, _) if own => {
                 self.alter(walk, false).retouched = true
             }
             _ => self.unusual(path),
         }
+        end
     }
 
-    fn rename(&mut self, from: Walk, to: &Path) {
+    fn rename(&mut self, pid: u32, from: Walk, to: &Path) {
         let source = self.view.entry_mut(from.end);
         source.read |= source.change.is_none();
         let source = self.alter(from, false);
@@ -113,6 +122,7 @@ impl Recorder<'_> {
         if !walk.complete {
             return self.unusual(to);
         }
+        self.view.entry_mut(walk.end).interest.opened_by(pid);
         let target = self.alter(walk, false);
         (target.wrote, target.removed, target.retouched) = (true, true, retouched);
     }
@@ -214,7 +224,11 @@ impl Recorder<'_> {
                 return self.forget(node);
             }
             (State::Absent, State::Absent) if change.removed => (true, false),
-            _ if change.retouched => return self.refuse_change(node),
+            (_, State::File(after) | State::Folder(after))
+                if change.retouched && !Self::is_ours_and_new(after) =>
+            {
+                return self.refuse_change(node);
+            }
             (State::File(_), State::Absent) => (true, true),
             (State::File(_), State::File(_)) if change.spared_if_same => (entry.read, true),
             (State::File(before), State::File(after)) if untouched(before, after) && entry.read => {
@@ -235,11 +249,18 @@ impl Recorder<'_> {
             // Among these is a write that failed, for a reason that no fact would show.
             _ => return self.refuse_change(node),
         };
+        let needs_before = needs_before || entry.interest.matters();
         let change = self.view.entry_mut(node).change.as_mut()?;
         change.needs_before = needs_before;
         let trail = std::mem::take(&mut change.trail);
         self.view.need(&trail);
         differs.then_some(Left { node, state })
+    }
+
+    /// Whether a file has the owner and the time that a replay would give it.
+    fn is_ours_and_new(stat: &Stat) -> bool {
+        stat.st_uid == rustix::process::geteuid().as_raw()
+            && stat.st_mtime.abs_diff(stat.st_ctime) <= 1
     }
 
     fn forget(&mut self, node: NodeId) -> Option<Left> {

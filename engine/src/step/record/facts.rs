@@ -134,7 +134,8 @@ impl Recorder<'_> {
                 }
                 (State::File(before), State::File(now)) => {
                     let rehash = entry.digest.filter(|_| entry.stamp.is_none());
-                    (!entry.read && !entry.statted || Stamp::of(before) == Stamp::of(&now))
+                    (!entry.read && !entry.interest.matters()
+                        || Stamp::of(before) == Stamp::of(&now))
                         && rehash.is_none_or(|before| {
                             self.digests
                                 .afresh(&entry.path, &now)

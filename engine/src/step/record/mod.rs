@@ -8,6 +8,7 @@ mod clock;
 mod effects;
 mod facts;
 mod failure;
+mod interest;
 mod ties;
 mod times;
 mod view;
@@ -19,6 +20,7 @@ use std::time::SystemTime;
 
 use bstr::{BString, ByteSlice};
 
+use self::interest::{is_interpreter, is_shell, program_of};
 use self::view::{State, View, Walk, is_kernel_path};
 use super::check::{is_null_device, listing_digest};
 use super::key::unreadable;
@@ -132,16 +134,32 @@ impl<'a> Recorder<'a> {
         if call.path.as_os_str().is_empty() || self.set_aside(&call) {
             return;
         }
-        let PathCall { path, follow, .. } = call;
-        match call.access {
-            Access::Probe | Access::ReadLink => drop(self.look(path, follow)),
-            Access::Stat => {
-                let walk = self.look(path, follow);
-                self.view.entry_mut(walk.end).statted |= walk.complete;
-            }
-            Access::Read => drop(self.read(path, follow)),
-            Access::Execute => self.execute(path),
-            access => self.change(path, follow, access),
+        let PathCall {
+            pid,
+            path,
+            follow,
+            access,
+        } = call;
+        let end = match access {
+            Access::Probe | Access::Stat | Access::ReadLink => return self.examine(call),
+            Access::Execute => return self.execute(path),
+            Access::Read => self.read(path, follow).end,
+            _ => self.change(pid, path, follow, access),
+        };
+        self.view.entry_mut(end).interest.opened_by(pid);
+    }
+
+    fn examine(&mut self, call: PathCall<'_>) {
+        let walk = self.look(call.path, call.follow);
+        let entry = self.view.entry_mut(walk.end);
+        let has_metadata = matches!(entry.first, State::File(_) | State::Absent);
+        if self.vouched.is_none()
+            && call.access == Access::Stat
+            && has_metadata
+            && entry.change.is_none()
+        {
+            let scripted = program_of(call.pid).is_none_or(|program| is_interpreter(&program));
+            entry.interest.examined_by(call.pid, scripted);
         }
     }
 
@@ -218,7 +236,8 @@ impl<'a> Recorder<'a> {
         }
         if glance && self.anchors.names(0).any(|name| name == path) {
             // This is how a program checks `$PWD`. A shell does so whether or not it is used.
-            self.learned_directory |= self.vouched.is_none() && !is_shell(call.pid);
+            self.learned_directory |= self.vouched.is_none()
+                && !program_of(call.pid).is_some_and(|program| is_shell(&program));
             return true;
         }
         self.vouched.is_some()
@@ -370,13 +389,5 @@ pub(super) fn vouches_for(toolchain: &Toolchain, program: &Path) -> bool {
             .file_name()
             .is_some_and(|name| matches_any(&toolchain.drivers, as_bytes(name)))
             && matches!(loader::format_of(&physical), Ok(Format::Native { .. }))
-    })
-}
-
-fn is_shell(pid: u32) -> bool {
-    std::fs::read_link(format!("/proc/{pid}/exe")).is_ok_and(|program| {
-        ["sh", "dash", "bash", "busybox"]
-            .iter()
-            .any(|name| program.ends_with(name))
     })
 }

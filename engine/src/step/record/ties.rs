@@ -71,13 +71,13 @@ impl Recorder<'_> {
                 .collect();
             names
                 .into_iter()
-                .map(move |name| (as_bytes(&name).to_vec(), Name::Tree(number)))
+                .map(move |name| (plain_start(as_bytes(&name)).to_vec(), Name::Tree(number)))
         });
         trees
             .chain(
                 files
                     .into_iter()
-                    .map(|name| (name.to_vec(), Name::Spelling)),
+                    .map(|name| (plain_start(name).to_vec(), Name::Spelling)),
             )
             .collect()
     }
@@ -189,6 +189,10 @@ impl Recorder<'_> {
             }
         }
         let mut needles: Needles<_> = words.into_iter().collect();
+        self.anchors
+            .arguments
+            .iter()
+            .for_each(|argument| needles.look(argument));
         self.look_in_inputs(&mut needles)?;
         Ok(needles.found)
     }
@@ -262,8 +266,8 @@ impl Recorder<'_> {
             });
         }
         // An unknown tool may have set a mode that only happens to be the usual one.
-        let odd_mode = |effect: &Effect| matches!(&effect.action, Action::Write(written) if written.exact_mode || self.vouched.is_none());
-        if trace.effects.iter().any(odd_mode) {
+        let odd_mode = |effect: &Effect| matches!(&effect.action, Action::Write(written) if written.exact_mode);
+        if self.vouched.is_none() || trace.effects.iter().any(odd_mode) {
             ties.push(Tie::Umask(environment::umask()));
         }
         if trace.exit_code != 0 {
@@ -290,4 +294,10 @@ impl Recorder<'_> {
             })
         })
     }
+}
+
+/// The start of a name, up to the first byte that a tool might write as an escape.
+fn plain_start(name: &[u8]) -> &[u8] {
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"/._+,=@~-".contains(byte);
+    &name[..name.iter().take_while(|byte| is_plain(byte)).count()]
 }

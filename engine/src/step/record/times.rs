@@ -80,8 +80,8 @@ impl Recorder<'_> {
             let stat =
                 stat_of(entry).filter(|stat| entry.change.is_none() && !is_executable(stat))?;
             let compared = !uncompared.is_empty() && !uncompared.contains(&entry.path);
-            // What else would an unknown tool want of a file that it examined and did not read?
-            let only_examined = self.vouched.is_none() && entry.statted && !entry.read;
+            // A temporary's time is the time of the call, on which nothing should turn.
+            let only_examined = entry.interest.matters() && !self.is_temporary(entry);
             (all_read && entry.read && !timed.read.contains(&entry.path)
                 || compared
                 || only_examined)
@@ -90,6 +90,15 @@ impl Recorder<'_> {
                     digest: time_digest(stat),
                 })
         })
+    }
+
+    fn is_temporary(&self, entry: &Entry) -> bool {
+        let mut folders = self
+            .anchors
+            .trees
+            .iter()
+            .filter(|tree| tree.given && !self.step.directory.starts_with(&tree.path));
+        folders.any(|tree| entry.path.starts_with(&tree.path))
     }
 
     /// Ties for equal files that a tool might take for one and the same.

@@ -12,6 +12,7 @@ use foldhash::HashMap;
 use rustix::fs::{FileType, Stat};
 use rustix::io::Errno;
 
+use super::interest::Interest;
 use crate::step::places::{Anchor, Anchors};
 use crate::step::trace::{Location, as_bytes, join};
 use crate::store::{Digest, Stamp};
@@ -60,7 +61,7 @@ pub(super) struct Entry {
     pub stamp: Option<Stamp>,
     /// The digest of a file's contents or a folder's names, as the tool found them.
     pub digest: Option<Digest>,
-    pub statted: bool,
+    pub interest: Interest,
     pub read: bool,
     pub change: Option<super::effects::Change>,
 }
@@ -263,7 +264,7 @@ impl Entry {
             first,
             stamp,
             digest: None,
-            statted: false,
+            interest: Interest::default(),
             read: false,
             change: None,
         }
