@@ -1,5 +1,6 @@
 //! The programs `odin` and `acd`.
 
+mod actions;
 pub mod cli;
 pub mod link;
 mod settings;

@@ -8,16 +8,16 @@ use std::io;
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};
-use clap::Parser;
 use odin_engine::text::Diagnostic;
 
+use crate::actions;
 use crate::settings::Settings;
 pub(crate) use help::Section;
-pub(crate) use options::{DialectOptions, Options, SECTIONS, ShellOptions};
+pub(crate) use options::{BuildOptions, DialectOptions, Options, SECTIONS, ShellOptions};
 
 /// The whole of the program `odin`.
 pub fn main() -> ExitCode {
-    let options = match Options::try_parse() {
+    let options = match Options::read() {
         Ok(options) => options,
         Err(error) => {
             let _ = error.print();
@@ -45,12 +45,22 @@ fn run(options: &Options) -> Result<ExitCode> {
     if let Some(directory) = &options.cache {
         settings.use_cache(directory);
     }
-    if !settings.faults.is_empty() {
-        settings
-            .faults
-            .drain(..)
-            .for_each(|fault| complain(&fault.into()));
+    if options.setup.doctor {
+        return actions::doctor::examine(&settings);
+    }
+    let faulty = !settings.faults.is_empty();
+    for fault in settings.faults.drain(..) {
+        complain(&fault.into());
+    }
+    // A bad setting never stops a build.
+    if let Some(words) = &options.build.exec {
+        return actions::exec::run(words, &options.build, &settings.cache());
+    }
+    if faulty {
         return Ok(ExitCode::FAILURE);
+    }
+    if let Some(outcome) = actions::perform(options, &settings) {
+        return outcome.map(|()| ExitCode::SUCCESS);
     }
     let DialectOptions {
         dialect,

@@ -2,10 +2,13 @@
 //!
 //! Odin's commands are file names, so everything else is a long option, never a subcommand.
 
+use std::env;
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use clap::{ArgGroup, Args, Parser, ValueEnum, ValueHint};
+use clap::error::ErrorKind;
+use clap::parser::ValueSource;
+use clap::{ArgGroup, Args, CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
 
 use super::help::{self, Section};
 
@@ -63,6 +66,40 @@ pub(crate) struct Options {
     pub dialects: DialectOptions,
 }
 
+impl Options {
+    /// Reads this process's arguments.
+    pub fn read() -> Result<Self, clap::Error> {
+        let mut command = Self::command();
+        let matches = command.try_get_matches_from_mut(env::args_os())?;
+        let given = |id| {
+            matches
+                .value_source(id)
+                .is_some_and(|source| source == ValueSource::CommandLine)
+        };
+        match COMPANIONS
+            .iter()
+            .find(|(option, action)| given(option) && !given(action))
+        {
+            Some((option, action)) => {
+                let message = format!("--{} goes only with --{action}", option.replace('_', "-"));
+                Err(command.error(ErrorKind::MissingRequiredArgument, message))
+            }
+            None => Self::from_arg_matches(&matches),
+        }
+    }
+}
+
+/// Options that qualify one action. Clap's `requires` would let them pass beside any other action.
+const COMPANIONS: [(&str, &str); 7] = [
+    ("report", "exec"),
+    ("compile_commands", "exec"),
+    ("json", "stats"),
+    ("spec", "dialect"),
+    ("request", "model"),
+    ("module", "model"),
+    ("mode", "model"),
+];
+
 /// The actions that have no use for commands, nor for the options that go with them.
 const TAKE_NO_COMMANDS: [&str; 14] = [
     "exec",
@@ -107,7 +144,9 @@ pub(crate) struct ShellOptions {
     /// Run the commands again whenever something that they read changes
     #[arg(long, requires = "commands")]
     pub watch: bool,
-    /// Print the steps behind the given objects as Graphviz DOT; with none, all types and tools
+    /// Print the steps behind objects as Graphviz DOT
+    ///
+    /// With no object, print all types and tools.
     #[arg(long)]
     pub graph: bool,
 }
@@ -116,14 +155,16 @@ pub(crate) struct ShellOptions {
 #[group(skip)]
 #[command(next_help_heading = "Caching any build")]
 pub(crate) struct BuildOptions {
-    /// Run a program with the compiler links first on PATH; the remaining words are its own
+    /// Run a program with the compiler links first on PATH
+    ///
+    /// All the remaining words are the program's, and its exit status is odin's.
     #[arg(long, value_name = "PROGRAM", num_args = 1.., allow_hyphen_values = true)]
     #[arg(value_hint = ValueHint::CommandName)]
     pub exec: Option<Vec<OsString>>,
-    /// Write the build's timeline, misses and costliest headers as one HTML page
+    /// With --exec: write a page of the build's timeline and misses
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,
-    /// Add the build's compiles to a compilation database, such as compile_commands.json
+    /// With --exec: update a compile_commands.json
     #[arg(long, value_name = "FILE")]
     pub compile_commands: Option<PathBuf>,
     /// Say why the last steps ran, or the step that wrote FILE
@@ -139,7 +180,7 @@ pub(crate) struct UpkeepOptions {
     #[arg(long)]
     pub stats: bool,
     /// Print the statistics as JSON
-    #[arg(long, requires = "stats")]
+    #[arg(long)]
     pub json: bool,
     /// Start the statistics again from zero
     #[arg(long)]
@@ -168,10 +209,10 @@ pub(crate) struct SetupOptions {
     /// Show each setting, and where its value came from
     #[arg(long)]
     pub config: bool,
-    /// Write bash, zsh and fish completions for odin and acd below DIR, such as ~/.local/share
+    /// Write bash, zsh and fish completions below DIR
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub completions: Option<PathBuf>,
-    /// Write the man pages of odin and acd below DIR, such as ~/.local/share
+    /// Write the man pages below DIR, such as ~/.local/share
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub man: Option<PathBuf>,
 }
@@ -184,19 +225,19 @@ pub(crate) struct DialectOptions {
     #[arg(long, value_name = "YEAR")]
     pub dialect: Option<Dialect>,
     /// Take the 1984 derivation graph from FILE
-    #[arg(long, value_name = "FILE", requires = "dialect")]
+    #[arg(long, value_name = "FILE")]
     pub spec: Option<PathBuf>,
     /// Load a BUILD system model and run its requests; may be repeated
     #[arg(long, value_name = "FILE")]
     pub model: Vec<PathBuf>,
     /// Run this request instead of the model's own
-    #[arg(long, value_name = "NAME", requires = "model", value_hint = ValueHint::Other)]
+    #[arg(long, value_name = "NAME", value_hint = ValueHint::Other)]
     pub request: Option<String>,
     /// The module that the request works on
-    #[arg(long, value_name = "NAME", requires = "model", value_hint = ValueHint::Other)]
+    #[arg(long, value_name = "NAME", value_hint = ValueHint::Other)]
     pub module: Option<String>,
     /// Whether to describe the work, do it, or both
-    #[arg(long, requires = "model", ignore_case = true)]
+    #[arg(long, ignore_case = true)]
     pub mode: Option<Mode>,
     /// Print a BUILD system model worked out from the sources in DIR
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]

@@ -11,7 +11,10 @@ mod value;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use odin_engine::step::Runner;
+use odin_engine::store::Cache;
 use odin_engine::text::Diagnostic;
 
 pub(crate) use catalogue::{Definition, Form, definitions};
@@ -118,5 +121,17 @@ impl Settings {
             Some(choice) => (&choice.text, choice.origin),
             None => (OsStr::new(definition.default), Origin::Default),
         }
+    }
+
+    pub fn cache(&self) -> Cache {
+        Cache::open(self.cache_directory.clone(), self.max_size)
+    }
+
+    /// The runner through which every front end runs its steps. Making it does no I/O.
+    pub fn runner(&self) -> Runner {
+        let mut runner = Runner::new(Arc::new(self.cache()));
+        runner.check = self.check;
+        self.remote.attach(&mut runner);
+        runner
     }
 }

@@ -1,5 +1,7 @@
 //! The settings of the shared cache and of remote execution.
 
+use odin_engine::step::Runner;
+
 use super::{Definition, Form, value};
 
 #[derive(Default)]
@@ -30,3 +32,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         },
     },
 ];
+
+impl Remote {
+    pub(super) fn attach(&self, _runner: &mut Runner) {}
+}

@@ -1,0 +1,60 @@
+//! `odin --config`: each setting's value and origin.
+
+use std::os::unix::ffi::OsStrExt;
+
+use anyhow::Result;
+
+use super::style::{BOLD, DIM};
+use super::wording::printable;
+use crate::settings::{Definition, Form, Origin, Settings, definitions};
+
+pub(crate) fn show(settings: &Settings) -> Result<()> {
+    let rows: Vec<_> = definitions()
+        .map(|definition| row(settings, definition))
+        .collect();
+    let width = |column: usize| {
+        rows.iter()
+            .map(|row| row[column].chars().count())
+            .max()
+            .unwrap_or(0)
+    };
+    let (keys, variables, values) = (width(0), width(1), width(2).max("value".len()));
+    outln!(
+        "{BOLD}{:keys$}  {:variables$}  {:values$}  origin{BOLD:#}",
+        "key",
+        "variable",
+        "value"
+    )?;
+    for [key, variable, value, origin] in &rows {
+        outln!("{key:keys$}  {DIM}{variable:variables$}{DIM:#}  {value:values$}  {origin}")?;
+    }
+    match &settings.file {
+        Some(file) if file.exists() => outln!("\nKeys are read from {}", file.display()),
+        Some(file) => outln!(
+            "\nKeys would be read from {}, which does not exist",
+            file.display()
+        ),
+        None => Ok(()),
+    }
+}
+
+fn row(settings: &Settings, definition: &Definition) -> [String; 4] {
+    let (text, origin) = settings.value_of(definition);
+    let value = match definition.form {
+        _ if text.is_empty() => "-".into(),
+        Form::Secret(_) => "(hidden)".into(),
+        _ => printable(text.as_bytes()),
+    };
+    let origin = match origin {
+        Origin::Default => "default".into(),
+        Origin::File { line } => format!("config.toml:{line}"),
+        Origin::Environment => "environment".into(),
+        Origin::CommandLine => "command line".into(),
+    };
+    [
+        definition.key.into(),
+        definition.variable.into(),
+        value,
+        origin,
+    ]
+}

@@ -1,0 +1,168 @@
+//! `odin --exec`: runs a build with the links first on `PATH`, then tells what the cache did.
+
+use std::ffi::OsString;
+use std::process::{Command, ExitCode};
+use std::time::SystemTime;
+use std::{env, fs, io};
+
+use anyhow::{Context, Result};
+use odin_engine::journal::{self, READS_VARIABLE, Record, SESSION_VARIABLE, Totals};
+use odin_engine::signals;
+use odin_engine::store::Cache;
+use tempfile::NamedTempFile;
+
+use super::compile_commands::CompileCommands;
+use super::figures::{count, counted, duration};
+use super::output_file::OutputFile;
+use super::{links, report};
+use crate::cli::BuildOptions;
+
+/// Where programs are sought when `PATH` is not set.
+const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
+
+/// Ends as the command did, unless it succeeded and a file that was asked for cannot be written.
+pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> Result<ExitCode> {
+    let words = words.strip_prefix(&["--".into()]).unwrap_or(words);
+    let (program, arguments) = words
+        .split_first()
+        .context("--exec needs a program to run")?;
+    let page = options.report.as_deref().map(OutputFile::new).transpose()?;
+    let database = options
+        .compile_commands
+        .as_deref()
+        .map(CompileCommands::open)
+        .transpose()?;
+
+    let held = signals::hold();
+    let mut command = Command::new(program);
+    command.args(arguments).env("PATH", path_with_links(cache));
+    command.envs(cache.root().map(|root| ("ODIN", root)));
+    command.envs(page.is_some().then_some((READS_VARIABLE, "1")));
+    let session = match Session::start(cache, &mut command) {
+        Err(error) if page.is_some() || database.is_some() => return Err(error),
+        session => session,
+    };
+
+    let start = SystemTime::now();
+    let status = match signals::run(&mut command) {
+        Ok(status) => status,
+        Err(error) => return Ok(cannot_start(program, &error)),
+    };
+    let records = session.and_then(Session::finish);
+    drop(held);
+
+    let written = records
+        .map_err(|error| warn(&error))
+        .map_or(Ok(()), |records| {
+            warn(&summary(&records));
+            let build = report::Build {
+                words,
+                status,
+                start,
+                records: &records,
+            };
+            let updated = database.map_or(Ok(()), |database| database.update(&records));
+            updated.and(page.map_or(Ok(()), |page| page.write(report::page(&build)?.as_bytes())))
+        });
+    match written {
+        Err(error) if status.success() => return Err(error),
+        Err(error) => warn(&error),
+        Ok(()) => {}
+    }
+    signals::exit_as(status)
+}
+
+fn path_with_links(cache: &Cache) -> OsString {
+    let path = env::var_os("PATH").unwrap_or_else(|| DEFAULT_PATH.into());
+    match links::for_exec(cache, &path) {
+        Ok(directory) => [directory.into_os_string(), path].join(":".as_ref()),
+        Err(error) => {
+            warn(&error.context("building without the cache"));
+            path
+        }
+    }
+}
+
+/// The statuses are the shell's.
+fn cannot_start(program: &OsString, error: &io::Error) -> ExitCode {
+    if error.kind() == io::ErrorKind::NotFound {
+        warn(&format_args!("{}: command not found", program.display()));
+        ExitCode::from(127)
+    } else {
+        warn(&format_args!("cannot run {}: {error}", program.display()));
+        ExitCode::from(126)
+    }
+}
+
+fn summary(records: &[Record]) -> String {
+    let mut totals = Totals::default();
+    records.iter().for_each(|record| totals.add(record));
+    let counts = totals.all;
+    let remote = |number| {
+        if number > 0 {
+            format!(" ({} remote)", count(number))
+        } else {
+            String::new()
+        }
+    };
+    let mut line = format!(
+        "{}{}, {}{}",
+        counted(counts.hits, "hit"),
+        remote(counts.remote_hits),
+        counted(counts.misses, "miss"),
+        remote(counts.remote_runs),
+    );
+    if let Some((reason, &number)) = totals
+        .uncacheable_reasons
+        .iter()
+        .max_by_key(|(_, number)| **number)
+    {
+        let mostly = if number < counts.uncacheable {
+            "mostly: "
+        } else {
+            ""
+        };
+        line += &format!(
+            ", {} uncacheable ({mostly}{reason})",
+            count(counts.uncacheable)
+        );
+    }
+    if counts.hits > 0 {
+        line += &format!("; saved {}", duration(counts.saved));
+    } else if records.is_empty() {
+        line += "; no call went through the cache";
+    }
+    line
+}
+
+/// A closed standard error must not change the build's status.
+fn warn(message: &dyn std::fmt::Display) {
+    use io::Write;
+    let _ = io::stderr().write_all(format!("odin: {message:#}\n").as_bytes());
+}
+
+/// The file to which the command's steps add their records.
+struct Session(NamedTempFile);
+
+impl Session {
+    fn start(cache: &Cache, command: &mut Command) -> Result<Self> {
+        let mut builder = tempfile::Builder::new();
+        builder.prefix("odin-session-");
+        let file = builder
+            .tempfile()
+            .or_else(|error| builder.tempfile_in(cache.root().ok_or(error)?));
+        let file = file.context("cannot keep a record of the build")?;
+        command.env(SESSION_VARIABLE, file.path());
+        Ok(Self(file))
+    }
+
+    fn finish(self) -> Result<Vec<Record>> {
+        // The steps belong to any `odin --exec` around this one too.
+        if let Some(outer) = env::var_os(SESSION_VARIABLE) {
+            let outer = fs::File::options().append(true).open(outer);
+            let _ =
+                outer.and_then(|mut outer| io::Write::write_all(&mut outer, &fs::read(&self.0)?));
+        }
+        journal::session_records(self.0.path()).context("the record of the build was lost")
+    }
+}

@@ -1,0 +1,55 @@
+//! A file that is written when a build ends, but whose faults are found before it starts.
+
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{self, Path, PathBuf};
+
+use anyhow::{Context, Result};
+use tempfile::NamedTempFile;
+
+pub(super) struct OutputFile {
+    /// Absolute, and past any links, so that they stay links.
+    path: PathBuf,
+}
+
+impl OutputFile {
+    pub fn new(path: &Path) -> Result<Self> {
+        let checked = || {
+            let path = path.canonicalize().or_else(|_| path::absolute(path))?;
+            let file = Self { path };
+            match file.path.metadata() {
+                Ok(metadata) if metadata.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
+                Ok(metadata) if !metadata.is_file() => Ok(file),
+                _ => file.draft().map(|_| file),
+            }
+        };
+        checked().with_context(|| format!("cannot write {}", path.display()))
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Replaces the file whole: an editor may be reading it.
+    pub fn write(&self, contents: &[u8]) -> Result<()> {
+        let write = || -> io::Result<()> {
+            if self.path.exists() && !self.path.is_file() {
+                return fs::write(&self.path, contents);
+            }
+            let mut draft = self.draft()?;
+            draft.write_all(contents)?;
+            draft.persist(&self.path)?;
+            Ok(())
+        };
+        write().with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    fn draft(&self) -> io::Result<NamedTempFile> {
+        let folder = self.path.parent().unwrap_or(&self.path);
+        fs::create_dir_all(folder)?;
+        tempfile::Builder::new()
+            .permissions(Permissions::from_mode(0o666))
+            .tempfile_in(folder)
+    }
+}

@@ -1,0 +1,192 @@
+//! `odin --why`: what made the last steps run, from the causes that every miss records.
+
+use std::collections::HashSet;
+use std::fs;
+use std::path::{self, Path};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use odin_engine::journal::{self, Record};
+use odin_engine::step::Source;
+use odin_engine::store::Cache;
+
+use super::figures::{ago, count, counted, duration};
+use super::style::{BOLD, DIM};
+use super::wording::{self, Wording, absolute, ran};
+
+/// Steps with a longer pause between them belong to different builds.
+const PAUSE: Duration = Duration::from_secs(30);
+const MOST_STEPS: usize = 30;
+const MOST_REASONS: usize = 5;
+/// A longer name does not push the other steps' reasons to the right.
+const WIDEST_TITLE: usize = 40;
+
+pub(crate) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
+    let records = journal::records(cache);
+    match file {
+        Some(file) => explain_file(cache, &records, file),
+        None => explain_build(&records),
+    }
+}
+
+fn explain_build(records: &[Record]) -> Result<()> {
+    let Some(last) = records.last() else {
+        return outln!("No step has been recorded yet. Try: odin --exec make");
+    };
+    let wording = Wording::new();
+    let mut seen = HashSet::new();
+    let latest = last_build(records)
+        .iter()
+        .rev()
+        .filter(|record| seen.insert(identity(record)));
+    let (runs, hits): (Vec<_>, Vec<_>) = latest.partition(|record| ran(record));
+    let (hits, when) = (
+        counted(hits.len() as u64, "hit"),
+        ago(last.start + last.duration),
+    );
+    if runs.is_empty() {
+        return outln!("Nothing ran in the last build, {when}: {hits}.");
+    }
+    outln!(
+        "The last build, {when}, had {hits} and ran {}:",
+        counted(runs.len() as u64, "step")
+    )?;
+    if let Some(hidden @ 1..) = runs.len().checked_sub(MOST_STEPS) {
+        outln!(
+            "  {DIM}({} earlier ones; ask with odin --why FILE){DIM:#}",
+            count(hidden as u64)
+        )?;
+    }
+    let shown = runs.iter().take(MOST_STEPS).rev();
+    let shown: Vec<_> = shown
+        .map(|record| (wording.title(record), record))
+        .collect();
+    let widths = shown.iter().map(|(title, _)| title.chars().count());
+    let width = widths.max().unwrap_or(0).min(WIDEST_TITLE);
+    for (mut title, record) in shown {
+        for reason in first_few(wording.reasons(record)) {
+            outln!(
+                "  {BOLD}{:width$}{BOLD:#}  {reason}",
+                std::mem::take(&mut title)
+            )?;
+        }
+    }
+    Ok(())
+}
+
+fn last_build(records: &[Record]) -> &[Record] {
+    let paused = |[before, after]: &[Record; 2]| {
+        after
+            .start
+            .duration_since(before.start + before.duration)
+            .is_ok_and(|pause| pause > PAUSE)
+    };
+    &records[records
+        .array_windows()
+        .rposition(paused)
+        .map_or(0, |index| index + 1)..]
+}
+
+/// What two runs of one step have in common, whether or not they succeeded.
+fn identity(record: &Record) -> impl Eq + std::hash::Hash {
+    let subject = wording::main_output(record).or(record.inputs.first());
+    (&record.directory, subject.unwrap_or(&record.program))
+}
+
+fn first_few(mut reasons: Vec<String>) -> Vec<String> {
+    if reasons.len() > MOST_REASONS + 1 {
+        let rest = reasons.drain(MOST_REASONS..).count();
+        reasons.push(format!("and {} more", count(rest as u64)));
+    }
+    reasons
+}
+
+fn explain_file(cache: &Cache, records: &[Record], file: &Path) -> Result<()> {
+    let history = history(cache, records, file)?;
+    let wording = Wording::new();
+    let name = wording.file(file);
+    let Some(last) = history.last() else {
+        bail!("no recent step wrote or compiled {name}");
+    };
+    if !ran(last) {
+        let place = if last.source == Source::RemoteHit {
+            "the shared cache"
+        } else {
+            "the cache"
+        };
+        let (when, saved) = (ago(last.start), duration(last.saved()));
+        outln!("{BOLD}{name}{BOLD:#}: a hit from {place} {when}, which saved {saved}.")?;
+    }
+    let Some(run) = history.iter().rfind(|record| ran(record)) else {
+        return Ok(());
+    };
+    let opening = if ran(last) {
+        format!("{BOLD}{name}{BOLD:#}:")
+    } else {
+        "Before that,".into()
+    };
+    let verb = match run.source {
+        _ if !run.succeeded => "ran and failed",
+        Source::RemoteRun => "ran remotely",
+        _ => "ran",
+    };
+    let program = wording.file(wording::path(&run.program));
+    outln!(
+        "{opening} {program} {verb} {}, taking {}:",
+        ago(run.start),
+        duration(run.duration)
+    )?;
+    wording
+        .reasons(run)
+        .iter()
+        .try_for_each(|reason| outln!("  {reason}"))?;
+    run.remarks
+        .iter()
+        .try_for_each(|remark| outln!("  {DIM}note: {remark}{DIM:#}"))
+}
+
+/// The steps that wrote `file`; failing that, those that had it as their source; failing that, the
+/// last one that made a derived file of which it is a copy.
+fn history<'r>(cache: &Cache, records: &'r [Record], file: &Path) -> Result<Vec<&'r Record>> {
+    let spelt = wording::tidy(&path::absolute(file)?);
+    let real = file.canonicalize().ok();
+    let names = |record, named| {
+        let path = absolute(record, named);
+        let same_place =
+            || path.file_name() == file.file_name() && path.canonicalize().ok() == real;
+        path == spelt
+            || real
+                .as_ref()
+                .is_some_and(|real| path == *real || same_place())
+    };
+    let wrote = |record: &&'r Record| record.outputs.iter().any(|output| names(record, output));
+    let compiled = |record: &&'r Record| record.inputs.iter().any(|input| names(record, input));
+    let mut history: Vec<_> = records.iter().filter(wrote).collect();
+    if history.is_empty() {
+        history.extend(records.iter().filter(compiled));
+    }
+    if history.is_empty() {
+        history.extend(
+            records
+                .iter()
+                .rfind(|record| made_original(cache, record, file)),
+        );
+    }
+    Ok(history)
+}
+
+fn made_original(cache: &Cache, record: &Record, copy: &Path) -> bool {
+    let size = |path: &Path| {
+        path.metadata()
+            .ok()
+            .filter(fs::Metadata::is_file)
+            .map(|file| file.len())
+    };
+    let digest = |path| cache.digest_file(path).ok();
+    let outputs = record.outputs.iter().map(wording::path);
+    outputs
+        .filter(|output| cache.root().is_some_and(|root| output.starts_with(root)))
+        .any(|output| {
+            size(output).is_some() && size(output) == size(copy) && digest(output) == digest(copy)
+        })
+}

@@ -1,0 +1,167 @@
+//! Puts the journal's records into words, for `--why` and `--report`.
+
+use std::env;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Component, Path, PathBuf};
+
+use bstr::{BString, ByteSlice};
+use odin_engine::journal::Record;
+use odin_engine::step::{Cause, Kind, Source};
+
+/// Extensions of the files that a compiler writes beside the one that was asked for.
+const SIDE_FILES: [&str; 9] = ["d", "Po", "Tpo", "Plo", "mod", "smod", "gcno", "dwo", "su"];
+
+pub(super) fn path(bytes: &BString) -> &Path {
+    Path::new(OsStr::from_bytes(bytes))
+}
+
+/// Where a path in a record leads, with `.` and `..` worked out from the names alone.
+pub(super) fn absolute(record: &Record, named: &BString) -> PathBuf {
+    tidy(&path(&record.directory).join(path(named)))
+}
+
+pub(super) fn tidy(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for component in path.components() {
+        match component {
+            Component::ParentDir => _ = tidy.pop(),
+            _ => tidy.push(component),
+        }
+    }
+    tidy
+}
+
+/// Text that cannot move the cursor or start a line.
+pub(super) fn printable(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        for character in chunk.valid().chars() {
+            if character.is_control() {
+                text.extend(character.escape_default());
+            } else {
+                text.push(character);
+            }
+        }
+        text.push_str(&chunk.invalid().escape_ascii().to_string());
+    }
+    text
+}
+
+pub(super) fn kind(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Compile => "compile",
+        Kind::Link => "link",
+        Kind::Fortran => "fortran",
+        Kind::Other => "other",
+    }
+}
+
+pub(super) fn ran(record: &Record) -> bool {
+    !matches!(record.source, Source::Hit | Source::RemoteHit)
+}
+
+/// The file that a step was run for.
+pub(super) fn main_output(record: &Record) -> Option<&BString> {
+    record.outputs.iter().find(|output| {
+        let extension = path(output).extension().unwrap_or_default();
+        !SIDE_FILES.iter().any(|side| extension == *side)
+    })
+}
+
+/// Words records for a reader in one directory.
+pub(super) struct Wording {
+    here: PathBuf,
+}
+
+impl Wording {
+    pub fn new() -> Self {
+        Self {
+            here: env::current_dir().unwrap_or_default(),
+        }
+    }
+
+    pub fn here(&self) -> &Path {
+        &self.here
+    }
+
+    /// The shortest way to an absolute path that needs no `..`.
+    pub fn file(&self, path: &Path) -> String {
+        let below = path
+            .strip_prefix(&self.here)
+            .ok()
+            .filter(|rest| !rest.as_os_str().is_empty());
+        printable(below.unwrap_or(path).as_os_str().as_bytes())
+    }
+
+    /// What to call a step: its output, or its source if the output was lost or was temporary.
+    pub fn title(&self, record: &Record) -> String {
+        let output = main_output(record);
+        let lasting = output.filter(|output| absolute(record, output).exists());
+        match lasting.or(record.inputs.first()).or(output) {
+            Some(file) => self.file(&absolute(record, file)),
+            None => printable(record.program.rsplit_str("/").next().unwrap_or_default()),
+        }
+    }
+
+    /// Why a step ran, a phrase for each reason. A hit has none.
+    pub fn reasons(&self, record: &Record) -> Vec<String> {
+        match &record.source {
+            Source::Uncacheable(refusal) => {
+                vec![format!(
+                    "not cached: {}",
+                    printable(refusal.to_string().as_bytes())
+                )]
+            }
+            _ => record
+                .causes
+                .iter()
+                .map(|cause| self.cause(record, cause))
+                .collect(),
+        }
+    }
+
+    fn cause(&self, record: &Record, cause: &Cause) -> String {
+        let file = |named| self.file(&absolute(record, named));
+        match cause {
+            Cause::FirstRun => "first run: nothing like it was in the cache".into(),
+            Cause::FileChanged(path) => format!("{} changed", file(path)),
+            Cause::ProgramChanged(path) => format!("the program {} was replaced", file(path)),
+            Cause::PathAppeared(path) => {
+                format!("{} now exists; it was sought before and absent", file(path))
+            }
+            Cause::PathVanished(path) => format!("{} no longer exists", file(path)),
+            Cause::TimeChanged(path) => {
+                format!("{} was touched, and the tool heeds its time", file(path))
+            }
+            Cause::ArgumentAdded(word) => format!("the argument {} was added", printable(word)),
+            Cause::ArgumentRemoved(word) => format!("the argument {} was removed", printable(word)),
+            Cause::ArgumentsRearranged => "the arguments differ in order or spelling".into(),
+            Cause::VariableChanged(name) => format!("the variable {} differs", printable(name)),
+            Cause::OtherDirectory => {
+                "the cached result names another directory; see -ffile-prefix-map".into()
+            }
+            Cause::SettingChanged(setting) => format!("{setting} differs"),
+            Cause::OutputInTheWay(path) => {
+                format!("{} was in the way of the cached output", file(path))
+            }
+            Cause::ResultLost => {
+                "its result had been trimmed from the cache, or was damaged".into()
+            }
+            Cause::Redo => "it was asked to run again".into(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn names_cannot_control_the_terminal() {
+        assert_eq!(
+            printable(b"caf\xc3\xa9 \x1b[2J\n\xff"),
+            r"café \u{1b}[2J\n\xff"
+        );
+    }
+}
