@@ -1,0 +1,141 @@
+//! `odin --why` names the very thing that made a step run.
+
+use odin_tests::Sandbox;
+
+use super::with_project;
+
+const COMPILE: &str = "gcc -Ifirst -Iinclude -DBASE=40 -c answer.c";
+
+/// Compiles, runs `change` and then `again`, and expects these reasons alone.
+#[track_caller]
+fn explains(change: &str, again: &str, reasons: &[&str]) {
+    let sandbox = with_project(Sandbox::new());
+    sandbox
+        .sh(&format!("mkdir first; {COMPILE}; {change}; {again}"))
+        .succeeds();
+    let why = sandbox.odin(&["--why", "answer.o"]);
+    assert_eq!(
+        Vec::from_iter(why.succeeds().out().lines().skip(1).map(str::trim)),
+        reasons
+    );
+}
+
+#[test]
+fn a_changed_header() {
+    explains(
+        "echo 'int more;' >> include/answer.h",
+        COMPILE,
+        &["include/answer.h changed"],
+    );
+}
+
+#[test]
+fn a_header_that_now_hides_another() {
+    let reason = "first/answer.h now exists; it was sought before and absent";
+    explains("cp include/answer.h first", COMPILE, &[reason]);
+}
+
+#[test]
+fn another_flag() {
+    let reasons = [
+        "the argument -DBASE=41 was added",
+        "the argument -DBASE=40 was removed",
+    ];
+    explains(":", &COMPILE.replace("40", "41"), &reasons);
+}
+
+#[test]
+fn another_variable() {
+    explains(
+        "export CPATH=/nowhere",
+        COMPILE,
+        &["the variable CPATH differs"],
+    );
+}
+
+#[test]
+fn a_replaced_compiler() {
+    let sandbox = with_project(Sandbox::new());
+    for version in ["1", "2"] {
+        sandbox.script(
+            "tools/gcc",
+            &format!("# {version}\nexec /usr/bin/gcc \"$@\""),
+        );
+        sandbox.sh(&format!("acd tools/{COMPILE}")).succeeds();
+    }
+    sandbox
+        .odin(&["--why", "answer.o"])
+        .stdout_has("the program tools/gcc was replaced");
+}
+
+#[test]
+fn a_step_that_cannot_be_cached() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("now.c", "char now[] = __TIME__;\n")
+        .sh("gcc -c now.c")
+        .succeeds();
+    sandbox
+        .odin(&["--why", "now.o"])
+        .stdout_has("not cached: depends on the clock");
+}
+
+#[test]
+fn the_last_build_lists_only_the_steps_that_ran() {
+    let sandbox = with_project(Sandbox::new());
+    sandbox
+        .odin(&["--why"])
+        .succeeds()
+        .stdout_has("No step has been recorded yet");
+    sandbox
+        .sh("make; make clean; echo 'int more;' >> answer.c; make")
+        .succeeds();
+    let why = sandbox.odin(&["--why"]);
+    why.stdout_has(
+        "had 1 hit and ran 2 steps:\n  answer.o  answer.c changed\n  main      answer.o changed\n",
+    );
+    sandbox.sh("make clean; make").succeeds();
+    sandbox
+        .odin(&["--why"])
+        .stdout_has("Nothing ran in the last build");
+}
+
+#[test]
+fn a_file_may_be_named_from_anywhere_or_by_its_source() {
+    let sandbox = with_project(Sandbox::new());
+    sandbox
+        .sh("make; make clean; make; ln -s . alias")
+        .succeeds();
+    for script in [
+        "cd include; odin --why ../main.o",
+        "odin --why alias/main.o",
+        "odin --why main.c",
+    ] {
+        sandbox
+            .sh(script)
+            .succeeds()
+            .stdout_has("a hit from the cache")
+            .stdout_has("first run");
+    }
+    sandbox
+        .odin(&["--why", "Makefile"])
+        .status(1)
+        .stderr("odin: no recent step wrote or compiled Makefile\n");
+}
+
+#[test]
+fn a_copy_of_a_derived_object_is_traced_to_its_step() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("n.c", "int n;\n")
+        .odin(&["n.c :o > copy"])
+        .succeeds();
+    sandbox
+        .write("n.c", "int n = 1;\n")
+        .odin(&["n.c :o > copy"])
+        .succeeds();
+    sandbox
+        .odin(&["--why", "copy"])
+        .succeeds()
+        .stdout_has("n.c changed");
+}
