@@ -13,7 +13,7 @@ pub struct Stats {
 
 impl Stats {
     #[track_caller]
-    pub(crate) fn parse(report: &str) -> Self {
+    pub fn parse(report: &str) -> Self {
         let json: Value = serde_json::from_str(report).expect("the report is JSON");
         let count = |name: &str| {
             json[name]
