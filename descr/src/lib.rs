@@ -23,7 +23,7 @@ pub use check::check;
 pub use description::{Description, Line};
 pub use error::Error;
 pub use host::{Command, Direction, Host, Redirection};
-pub use passes::{Invocation, Passes};
 pub use interpreter::Interpreter;
+pub use passes::{Invocation, Passes};
 pub use syntax::Dialect;
 pub use word::Word;

@@ -91,5 +91,7 @@ impl Index<RuleId> for Rules {
 }
 
 pub(crate) fn no_such_transform(input: &Word, output: &Word) -> Error {
-    Error::fault(format!("there is no transform from \"{input}\" to \"{output}\""))
+    Error::fault(format!(
+        "there is no transform from \"{input}\" to \"{output}\""
+    ))
 }

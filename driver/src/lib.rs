@@ -4,3 +4,4 @@ mod actions;
 pub mod cli;
 pub mod link;
 mod settings;
+mod shell;

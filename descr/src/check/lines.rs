@@ -27,13 +27,21 @@ fn check_line(Entry { line, setting }: &Entry) -> Result<(), Error> {
         Kind::Builtin(builtin) => {
             signs_allowed = usize::from(builtin == Builtin::If);
             line.operands(builtin)?;
-            setting.phase.map_or(Ok(()), |phase| check_phase(builtin, phase))?;
+            setting
+                .phase
+                .map_or(Ok(()), |phase| check_phase(builtin, phase))?;
             if builtin.takes_variable() {
                 line.variable()?;
             }
         }
     }
-    if line.tokens().iter().filter(|token| token.is(Operator::Equals)).count() > signs_allowed {
+    if line
+        .tokens()
+        .iter()
+        .filter(|token| token.is(Operator::Equals))
+        .count()
+        > signs_allowed
+    {
         return Err(stray_equals());
     }
     if statement.is_guard() && statement.body().is_empty() && !is_followed_by_guard(line) {
@@ -87,9 +95,14 @@ pub(super) fn uneven(outline: &Outline) -> impl Iterator<Item = Error> {
 pub(super) fn never_set(outline: &Outline) -> impl Iterator<Item = Error> {
     let lines = outline.entries.iter().map(|entry| &entry.line);
     let uses = lines.filter(|_| outline.is_complete).flat_map(|line| {
-        let is_test = matches!(line.statement().kind, Kind::Builtin(Builtin::Ifdef | Builtin::Ifndef));
+        let is_test = matches!(
+            line.statement().kind,
+            Kind::Builtin(Builtin::Ifdef | Builtin::Ifndef)
+        );
         let tested = line.variable().ok().filter(|_| is_test);
-        substs(line.tokens()).chain(tested).map(move |name| (line, name))
+        substs(line.tokens())
+            .chain(tested)
+            .map(move |name| (line, name))
     });
     let mut reported = HashSet::default();
     uses.filter(move |(_, name)| !outline.setters.contains_key(*name) && reported.insert(*name))

@@ -39,7 +39,10 @@ pub(crate) struct Setting {
 
 impl Outline {
     pub fn of(description: &Description) -> Outline {
-        let special = PREDEFINED.map(str::as_bytes).into_iter().chain([INPUT, STEM, OUTPUT]);
+        let special = PREDEFINED
+            .map(str::as_bytes)
+            .into_iter()
+            .chain([INPUT, STEM, OUTPUT]);
         let mut outline = Outline {
             entries: Vec::new(),
             errors: Vec::new(),
@@ -59,7 +62,8 @@ impl Outline {
 
     /// The words of `tokens`, if they are the same on every call.
     pub fn constant_words(&self, tokens: &[Token]) -> Option<Vec<Word>> {
-        self.is_constant(tokens).then(|| self.constants.words(tokens).ok())?
+        self.is_constant(tokens)
+            .then(|| self.constants.words(tokens).ok())?
     }
 
     pub fn constant_word(&self, tokens: &[Token]) -> Option<Word> {
@@ -70,7 +74,8 @@ impl Outline {
     /// The well-formed uses of a builtin, with their operands.
     pub fn uses(&self, builtin: Builtin) -> impl Iterator<Item = (&Entry, [&[Token]; 3])> {
         let entries = self.entries.iter();
-        let own = entries.filter(move |entry| entry.line.statement().kind == Kind::Builtin(builtin));
+        let own =
+            entries.filter(move |entry| entry.line.statement().kind == Kind::Builtin(builtin));
         own.filter_map(move |entry| Some((entry, entry.line.operands(builtin).ok()?)))
     }
 
@@ -164,7 +169,9 @@ impl Outline {
 impl Setting {
     /// The setting of the body that `guards` share.
     fn under(self, guards: &[Builtin]) -> Setting {
-        let mut phases = guards.iter().map(|&guard| phase_of_body(guard).or(self.phase));
+        let mut phases = guards
+            .iter()
+            .map(|&guard| phase_of_body(guard).or(self.phase));
         let first = phases.next().flatten();
         Setting {
             phase: first.filter(|_| phases.all(|phase| phase == first)),

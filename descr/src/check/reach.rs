@@ -26,7 +26,9 @@ type Pair = (Word, Word);
 impl PossibleRules {
     pub fn of(outline: &Outline) -> PossibleRules {
         let stops = outline.uses(Builtin::Stop);
-        let stops: Vec<_> = stops.map(|(_, [suffix, ..])| outline.constant_word(suffix)).collect();
+        let stops: Vec<_> = stops
+            .map(|(_, [suffix, ..])| outline.constant_word(suffix))
+            .collect();
         let mut possible = PossibleRules {
             rules: Rules::default(),
             has_all_stops: stops.iter().all(Option::is_some),
@@ -36,7 +38,10 @@ impl PossibleRules {
         };
         possible.add_transforms(outline);
         for (Entry { line, .. }, [inputs, output, _]) in outline.uses(Builtin::Combine) {
-            match outline.constant_words(inputs).zip(outline.constant_word(output)) {
+            match outline
+                .constant_words(inputs)
+                .zip(outline.constant_word(output))
+            {
                 Some((inputs, output)) => possible.rules.combine(inputs, output, line),
                 None => possible.has_all_rules = false,
             }
@@ -54,7 +59,11 @@ impl PossibleRules {
             if setting.is_certain {
                 // To replace a rule of an included file is what includes are for.
                 let earlier = certain.insert(pair.clone(), line);
-                self.replaced.extend(earlier.filter(|earlier| is_same_file(earlier, line)).cloned());
+                self.replaced.extend(
+                    earlier
+                        .filter(|earlier| is_same_file(earlier, line))
+                        .cloned(),
+                );
             }
             self.rules.transform(pair.0, pair.1, line);
         }
@@ -63,7 +72,10 @@ impl PossibleRules {
     pub(super) fn faults(&self, outline: &Outline) -> impl Iterator<Item = Error> {
         let graph = RuleGraph::new(&self.rules);
         let unreachable = self.unreachable(&graph, outline).into_iter().map(|rule| {
-            let message = format!("no route can use this rule: \"{}\" leads to no stop suffix", rule.output);
+            let message = format!(
+                "no route can use this rule: \"{}\" leads to no stop suffix",
+                rule.output
+            );
             Error::fault(message).at(&rule.line)
         });
         let replaced = self.replaced.iter().map(|line| {
@@ -84,14 +96,20 @@ impl PossibleRules {
 
     /// The rules that lead to no stop suffix and that nothing applies.
     fn unreachable(&self, graph: &RuleGraph, outline: &Outline) -> Vec<&Rule> {
-        let applied: Option<HashSet<Pair>> = pairs(outline, Builtin::Apply).map(|(_, pair)| pair).collect();
+        let applied: Option<HashSet<Pair>> = pairs(outline, Builtin::Apply)
+            .map(|(_, pair)| pair)
+            .collect();
         let Some(applied) = applied.filter(|_| self.has_all_rules && self.has_all_stops) else {
             return Vec::new();
         };
         let useful = graph.toward(&self.stops);
-        let is_applied =
-            |rule: &Rule| !rule.is_combine && applied.contains(&(rule.inputs[0].clone(), rule.output.clone()));
-        let idle = self.rules.posted().filter(|(id, rule)| useful.binary_search(id).is_err() && !is_applied(rule));
+        let is_applied = |rule: &Rule| {
+            !rule.is_combine && applied.contains(&(rule.inputs[0].clone(), rule.output.clone()))
+        };
+        let idle = self
+            .rules
+            .posted()
+            .filter(|(id, rule)| useful.binary_search(id).is_err() && !is_applied(rule));
         idle.map(|(_, rule)| rule).collect()
     }
 }
@@ -99,7 +117,12 @@ impl PossibleRules {
 /// The uses of a builtin that takes two suffixes, with those if they can be told.
 fn pairs(outline: &Outline, builtin: Builtin) -> impl Iterator<Item = (&Entry, Option<Pair>)> {
     outline.uses(builtin).map(|(entry, [input, output, _])| {
-        (entry, outline.constant_word(input).zip(outline.constant_word(output)))
+        (
+            entry,
+            outline
+                .constant_word(input)
+                .zip(outline.constant_word(output)),
+        )
     })
 }
 
@@ -110,26 +133,34 @@ fn is_same_file(one: &Line, other: &Line) -> bool {
 /// The `arg` rules that match nothing, or nothing that an earlier rule does not take first.
 pub(super) fn shadowed_args(outline: &Outline) -> impl Iterator<Item = Error> {
     let mut certain: Vec<(Lead, &Line)> = Vec::new();
-    outline.uses(Builtin::Arg).filter_map(move |(Entry { line, setting }, _)| {
-        let patterns = &line.tokens()[1..];
-        let Some(sample) = elements(patterns).map(sample).collect::<Option<Vec<_>>>() else {
-            let report = Diagnostic::new("this rule matches nothing: a pattern is an operator or a list");
-            return Some(line.place(report.hint("put an operator in quotes to match it")).into());
-        };
-        let front = Lead::of(&sample[0]);
-        let winner = certain.iter().find(|(lead, earlier)| {
-            lead.admits(front) && match_arguments(&earlier.tokens()[1..], &sample, &mut Vec::new()).is_some()
-        });
-        // Guards of one body may overlap, and a file may take an option away from one it includes.
-        let winner = winner.map(|&(_, earlier)| earlier).filter(|earlier| {
-            is_same_file(earlier, line) && earlier.statement().body() != line.statement().body()
-        });
-        if setting.is_certain {
-            certain.push((Lead::of_patterns(patterns), line));
-        }
-        let earlier = bstr::BStr::new(winner?.text());
-        Some(Error::fault(format!("this rule never matches: `{earlier}` comes first")).at(line))
-    })
+    outline
+        .uses(Builtin::Arg)
+        .filter_map(move |(Entry { line, setting }, _)| {
+            let patterns = &line.tokens()[1..];
+            let Some(sample) = elements(patterns).map(sample).collect::<Option<Vec<_>>>() else {
+                let report = Diagnostic::new(
+                    "this rule matches nothing: a pattern is an operator or a list",
+                );
+                return Some(
+                    line.place(report.hint("put an operator in quotes to match it"))
+                        .into(),
+                );
+            };
+            let front = Lead::of(&sample[0]);
+            let winner = certain.iter().find(|(lead, earlier)| {
+                lead.admits(front)
+                    && match_arguments(&earlier.tokens()[1..], &sample, &mut Vec::new()).is_some()
+            });
+            // Guards of one body may overlap, and a file may take an option away from one it includes.
+            let winner = winner.map(|&(_, earlier)| earlier).filter(|earlier| {
+                is_same_file(earlier, line) && earlier.statement().body() != line.statement().body()
+            });
+            if setting.is_certain {
+                certain.push((Lead::of_patterns(patterns), line));
+            }
+            let earlier = bstr::BStr::new(winner?.text());
+            Some(Error::fault(format!("this rule never matches: `{earlier}` comes first")).at(line))
+        })
 }
 
 /// An argument that stands for all that a pattern matches: only a subst can match its zero bytes.

@@ -13,21 +13,29 @@ impl Interpreter<'_> {
             words: Vec::with_capacity(expanded.len()),
             redirections: Vec::new(),
             is_uncached,
-            sources: is_pass.then(|| self.variables.words_of(INPUT)).transpose()?,
+            sources: is_pass
+                .then(|| self.variables.words_of(INPUT))
+                .transpose()?,
         };
         let mut items = expanded.into_iter().map(implode);
         while let Some(item) = items.next() {
             match item {
                 Ok(word) => command.words.push(word),
                 Err(sign) => command.redirections.push(Redirection {
-                    direction: if sign.is(Operator::Input) { Direction::Input } else { Direction::Output },
+                    direction: if sign.is(Operator::Input) {
+                        Direction::Input
+                    } else {
+                        Direction::Output
+                    },
                     file: items.next().and_then(Result::ok).ok_or_else(missing_file)?,
                     position: command.words.len(),
                 }),
             }
         }
         if command.words.is_empty() {
-            return Err(Error::fault("this command has no words once it is evaluated"));
+            return Err(Error::fault(
+                "this command has no words once it is evaluated",
+            ));
         }
         self.host.run(command)
     }

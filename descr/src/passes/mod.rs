@@ -82,7 +82,12 @@ impl<'a> Passes<'a> {
 
     fn execute(&self, command: &Command) -> Result<Outcome, Diagnostic> {
         open_all(overridden(command))?;
-        let mut step = step::for_command(command, &self.invocation.call_name, &self.directory, &self.scratch)?;
+        let mut step = step::for_command(
+            command,
+            &self.invocation.call_name,
+            &self.directory,
+            &self.scratch,
+        )?;
         if let Some(reason) = self.reason_not_to_cache(command) {
             step.watch = Watch::Never(reason.into());
         }
@@ -114,7 +119,10 @@ impl Host for Passes<'_> {
         }
         stop_if_signalled()?;
         match status.signal() {
-            Some(signal) => Err(Error::fault(format!("{} died of signal {signal}", command.words[0]))),
+            Some(signal) => Err(Error::fault(format!(
+                "{} died of signal {signal}",
+                command.words[0]
+            ))),
             None if status.success() => Ok(()),
             None => Err(Error::PassFailed),
         }
@@ -169,7 +177,10 @@ fn overridden(command: &Command) -> impl Iterator<Item = &Redirection> {
 
 /// Opens files as a shell would, for the effects and the errors.
 fn open_all<'a>(redirections: impl Iterator<Item = &'a Redirection>) -> Result<(), Diagnostic> {
-    for Redirection { direction, file, .. } in redirections {
+    for Redirection {
+        direction, file, ..
+    } in redirections
+    {
         let (verb, opened) = match direction {
             Direction::Input => ("read", File::open(file.as_path())),
             Direction::Output => ("write", File::create(file.as_path())),

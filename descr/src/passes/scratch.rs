@@ -66,9 +66,15 @@ impl Scratch {
     pub fn next_name(&mut self, suffix: &[u8]) -> PathBuf {
         let (round, letter) = (self.names_given / 26, (self.names_given % 26) as u8);
         self.names_given += 1;
-        let round = if round == 0 { String::new() } else { round.to_string() };
+        let round = if round == 0 {
+            String::new()
+        } else {
+            round.to_string()
+        };
         let name = [round.as_bytes(), &[b'a' + letter], suffix].concat();
-        self.folder().unwrap_or(&self.root).join(OsStr::from_bytes(&name))
+        self.folder()
+            .unwrap_or(&self.root)
+            .join(OsStr::from_bytes(&name))
     }
 
     /// The temporary that a word names, be it after an option as in `-o/tmp/acd1/a.o`.

@@ -19,24 +19,35 @@ pub(super) fn for_command(
     scratch: &Scratch,
 ) -> Result<Step, Diagnostic> {
     let (name, words) = (&command.words[0], &command.words[1..]);
-    let program = find_program(name, driver, directory)
-        .ok_or_else(|| Diagnostic::new(format!("cannot run {name}: there is no such program on PATH")))?;
+    let program = find_program(name, driver, directory).ok_or_else(|| {
+        Diagnostic::new(format!(
+            "cannot run {name}: there is no such program on PATH"
+        ))
+    })?;
     let arguments = words.iter().map(|word| word.as_os_str().into()).collect();
     let mut step = Step::new(program, arguments, directory.into());
     step.call_name = Some(name.as_os_str().into());
-    step.stdout = command.redirected(Direction::Output).map(|file| file.as_path().into());
+    step.stdout = command
+        .redirected(Direction::Output)
+        .map(|file| file.as_path().into());
     if let Some(file) = command.redirected(Direction::Input) {
         step.stdin = Stdin::File(file.as_path().into());
     }
 
     // A target may exist from an earlier run, so only a rule's own inputs are taken to be read.
     let sources: HashSet<&Word> = command.sources.iter().flatten().collect();
-    step.places.extend(scratch.folder().map(|folder| Place::Tree(directory.join(folder))));
+    step.places.extend(
+        scratch
+            .folder()
+            .map(|folder| Place::Tree(directory.join(folder))),
+    );
     for word in words.iter().chain(command.redirected(Direction::Input)) {
         let temporary = scratch.temporary_in(word);
-        step.places.extend(temporary.map(|file| Place::Scratch(directory.join(file))));
+        step.places
+            .extend(temporary.map(|file| Place::Scratch(directory.join(file))));
         let input = temporary.or(sources.contains(word).then(|| word.as_path()));
-        step.inputs.extend(input.filter(|file| file.is_file()).map(PathBuf::from));
+        step.inputs
+            .extend(input.filter(|file| file.is_file()).map(PathBuf::from));
     }
 
     Ok(step)

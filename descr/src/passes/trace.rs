@@ -38,7 +38,14 @@ impl Trace {
 
     /// The making or removal of a temporary, as the command that would do it.
     pub fn upkeep(&self, command: &str, path: &Path) {
-        self.note(COMMANDS, || [command.as_bytes(), b" ", &quoted(path.as_os_str().as_bytes())].concat());
+        self.note(COMMANDS, || {
+            [
+                command.as_bytes(),
+                b" ",
+                &quoted(path.as_os_str().as_bytes()),
+            ]
+            .concat()
+        });
     }
 
     pub fn line(&self, line: &Line) {
@@ -77,7 +84,10 @@ fn whole(command: &Command) -> Vec<u8> {
             Direction::Input => b"< ",
             Direction::Output => b"> ",
         };
-        parts.insert(redirection.position, [sign, &quoted(&redirection.file)[..]].concat());
+        parts.insert(
+            redirection.position,
+            [sign, &quoted(&redirection.file)[..]].concat(),
+        );
     }
     parts.join(&b' ')
 }

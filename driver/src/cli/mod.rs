@@ -71,7 +71,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     if dialect.is_some() || !model.is_empty() || derive_model.is_some() {
         return older_dialect(&options.dialects, &options.shell, &settings);
     }
-    shell(&options.shell, &settings)
+    Ok(crate::shell::run(&options.shell, settings))
 }
 
 fn older_dialect(
@@ -80,8 +80,4 @@ fn older_dialect(
     _settings: &Settings,
 ) -> Result<ExitCode> {
     bail!("the older dialects are not connected")
-}
-
-fn shell(_options: &ShellOptions, _settings: &Settings) -> Result<ExitCode> {
-    bail!("the shell is not connected")
 }

@@ -22,10 +22,20 @@ pub(super) fn complete(session: &mut Session, before: &str, after: &str) -> (usi
     if head.trim().is_empty() && !typed.is_empty() {
         let typed = String::from_utf8_lossy(&typed);
         let variables = choices(session, "? =").into_iter();
-        names.extend(variables.filter_map(|name| name.to_lowercase().starts_with(&typed.to_lowercase()).then(|| format!("{typed}{}", name[typed.len()..].to_lowercase()))));
+        names.extend(variables.filter_map(|name| {
+            name.to_lowercase()
+                .starts_with(&typed.to_lowercase())
+                .then(|| format!("{typed}{}", name[typed.len()..].to_lowercase()))
+        }));
     }
-    let typed = if typed.is_empty() { String::new() } else { Escaped(&typed).to_string() };
-    names.retain(|name| name.starts_with(&typed) && (typed.starts_with('.') || !name.starts_with('.')));
+    let typed = if typed.is_empty() {
+        String::new()
+    } else {
+        Escaped(&typed).to_string()
+    };
+    names.retain(|name| {
+        name.starts_with(&typed) && (typed.starts_with('.') || !name.starts_with('.'))
+    });
     names.sort();
     names.dedup();
     (word, names)
@@ -41,7 +51,11 @@ fn choices(session: &mut Session, question: &str) -> Vec<String> {
         _ => None,
     });
     let choices = topic.and_then(|topic| session.choices(topic, &source).ok());
-    choices.into_iter().flatten().map(|choice| choice.name).collect()
+    choices
+        .into_iter()
+        .flatten()
+        .map(|choice| choice.name)
+        .collect()
 }
 
 /// The entries of the directory written `folder`, and the targets that are not there yet.
@@ -51,16 +65,32 @@ fn files(session: &mut Session, folder: &str) -> Vec<String> {
         let slash = if entry.path().is_dir() { "/" } else { "" };
         format!("{}{slash}", Escaped(entry.file_name().as_bytes()))
     };
-    entries.into_iter().flatten().flatten().map(name).chain(targets(session, folder, false)).collect()
+    entries
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(name)
+        .chain(targets(session, folder, false))
+        .collect()
 }
 
 /// The targets that a file, or a directory's Odinfile, defines itself.
 fn targets(session: &mut Session, holder: &str, are_virtual: bool) -> Vec<String> {
-    let file = host_path(session, holder).map(|path| if path.is_dir() { path.join("Odinfile") } else { path });
-    let source = file.filter(|file| file.is_file()).and_then(|file| Source::read(&file).ok());
+    let file = host_path(session, holder).map(|path| {
+        if path.is_dir() {
+            path.join("Odinfile")
+        } else {
+            path
+        }
+    });
+    let source = file
+        .filter(|file| file.is_file())
+        .and_then(|file| Source::read(&file).ok());
     let entries = source.and_then(|source| odinfile::parse(&source, &*session.graph).ok());
     let name = |entry| match entry {
-        Entry::Target(target) if target.is_virtual == are_virtual => Some(Escaped(&target.name).to_string()),
+        Entry::Target(target) if target.is_virtual == are_virtual => {
+            Some(Escaped(&target.name).to_string())
+        }
         _ => None,
     };
     entries.into_iter().flatten().filter_map(name).collect()
@@ -68,6 +98,12 @@ fn targets(session: &mut Session, holder: &str, are_virtual: bool) -> Vec<String
 
 fn host_path(session: &mut Session, written: &str) -> Option<PathBuf> {
     let source = Source::inline(if written.is_empty() { "." } else { written });
-    let object = session.resolve(expr::parse(&source, session).ok()?, &source).ok()?;
-    session.evaluator.objects().source_path(object).map(Path::to_owned)
+    let object = session
+        .resolve(expr::parse(&source, session).ok()?, &source)
+        .ok()?;
+    session
+        .evaluator
+        .objects()
+        .source_path(object)
+        .map(Path::to_owned)
 }

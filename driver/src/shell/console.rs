@@ -19,7 +19,10 @@ use super::variables::{Detail, Values};
 /// Writes what a command was asked for.
 pub(super) fn print(text: impl AsRef<[u8]>) -> Done {
     let mut output = io::stdout().lock();
-    output.write_all(text.as_ref()).and_then(|()| output.flush()).map_err(Stop::output)
+    output
+        .write_all(text.as_ref())
+        .and_then(|()| output.flush())
+        .map_err(Stop::output)
 }
 
 /// Writes a line for the user. If nobody is listening, the build goes on.
@@ -74,14 +77,22 @@ impl Console {
         match (built.status, is_all_shown) {
             (status, _) if self.detail(status) == Detail::Silent => {}
             (Status::Ok, _) | (Status::Warning, true) => {}
-            (Status::Warning, false) => note(format_args!("odin: `{name}` has warnings; `{name} :warn >` shows them")),
+            (Status::Warning, false) => note(format_args!(
+                "odin: `{name}` has warnings; `{name} :warn >` shows them"
+            )),
             (status, true) => note(format_args!("odin: `{name}` failed with status {status}")),
-            (status, false) => note(format_args!("odin: `{name}` failed with status {status}; `{name} :err >` shows why")),
+            (status, false) => note(format_args!(
+                "odin: `{name}` failed with status {status}; `{name} :err >` shows why"
+            )),
         }
     }
 
     fn detail(&self, status: Status) -> Detail {
-        if status.is_sound() { self.warnings } else { self.errors }
+        if status.is_sound() {
+            self.warnings
+        } else {
+            self.errors
+        }
     }
 
     fn show(&self, message: &Message) {
@@ -111,7 +122,12 @@ impl Console {
             return;
         }
         let line = self.live_line.get_or_insert_with(live_line);
-        let labels: Vec<String> = self.running.iter().take(MOST_LABELS).map(|job| visible(&job.label.to_string())).collect();
+        let labels: Vec<String> = self
+            .running
+            .iter()
+            .take(MOST_LABELS)
+            .map(|job| visible(&job.label.to_string()))
+            .collect();
         line.update(|state| {
             state.set_len(progress.total as u64);
             state.set_pos(progress.done as u64);
@@ -122,18 +138,34 @@ impl Console {
     /// The step's command, short enough to read.
     fn command_line(&self, step: &Step) -> String {
         let shorten = |word: &OsStr| {
-            let within = |folder| Path::new(word).strip_prefix(folder).ok().filter(|rest| !rest.as_os_str().is_empty());
-            visible(&self.implied.iter().find_map(within).map_or(word, Path::as_os_str).to_string_lossy())
+            let within = |folder| {
+                Path::new(word)
+                    .strip_prefix(folder)
+                    .ok()
+                    .filter(|rest| !rest.as_os_str().is_empty())
+            };
+            visible(
+                &self
+                    .implied
+                    .iter()
+                    .find_map(within)
+                    .map_or(word, Path::as_os_str)
+                    .to_string_lossy(),
+            )
         };
         let program = step.call_name.as_deref().or(step.program.file_name());
-        let words = program.into_iter().chain(step.words().iter().map(AsRef::as_ref));
+        let words = program
+            .into_iter()
+            .chain(step.words().iter().map(AsRef::as_ref));
         shell_words::join(words.map(shorten))
     }
 }
 
 fn live_line() -> ProgressBar {
     let style = ProgressStyle::with_template("[{pos}/{len}] {elapsed} {wide_msg}");
-    let line = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner())).with_finish(ProgressFinish::AndClear);
+    let line = ProgressBar::new(0)
+        .with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+        .with_finish(ProgressFinish::AndClear);
     line.enable_steady_tick(Duration::from_millis(200));
     line
 }
@@ -159,13 +191,24 @@ impl Reporter for Console {
         // What an observed tool prints becomes its messages. An EXEC tool echoes its own commands.
         let is_observed = matches!(ran.step.watch, Watch::Observed(_));
         if self.log_level > 0 {
-            let what = if is_observed { self.command_line(&ran.step) } else { visible(&job.label.to_string()) };
-            self.log(1, format_args!("[{}/{}] {what}", progress.done, progress.total));
+            let what = if is_observed {
+                self.command_line(&ran.step)
+            } else {
+                visible(&job.label.to_string())
+            };
+            self.log(
+                1,
+                format_args!("[{}/{}] {what}", progress.done, progress.total),
+            );
         }
-        if !is_observed && ran.step.console != step::Console::Live && !outcome.transcript.is_empty() {
+        if !is_observed && ran.step.console != step::Console::Live && !outcome.transcript.is_empty()
+        {
             self.interject(|| {
                 let mut output = io::stdout().lock();
-                let _ = outcome.transcript.each(|_, piece| output.write_all(piece)).and_then(|()| output.flush());
+                let _ = outcome
+                    .transcript
+                    .each(|_, piece| output.write_all(piece))
+                    .and_then(|()| output.flush());
             });
         }
     }
@@ -177,7 +220,10 @@ impl Reporter for Console {
     }
 
     fn copying(&mut self, target: &Path) {
-        self.log(2, format_args!("** Copying up-to-date value into {}", target.display()));
+        self.log(
+            2,
+            format_args!("** Copying up-to-date value into {}", target.display()),
+        );
     }
 
     fn wants_names(&self) -> bool {

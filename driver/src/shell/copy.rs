@@ -28,25 +28,45 @@ impl Session {
     pub(super) fn copy(&mut self, from: Expression, to: Expression, source: &Source) -> Done {
         let name = to.to_string();
         let to = self.host_path(to, source)?;
-        let to = to.ok_or_else(|| Diagnostic::new(format!("`{name}` is not a host file, so nothing can be copied into it")))?;
+        let to = to.ok_or_else(|| {
+            Diagnostic::new(format!(
+                "`{name}` is not a host file, so nothing can be copied into it"
+            ))
+        })?;
         self.refuse_target(&to)?;
         let built = self.make(from, source)?;
         let done = match &built.content {
             Content::Nothing => Err(Diagnostic::new("this object has no value to copy").into()),
-            Content::One(Item::File(file)) if file.is_directory => self.copy_directory(&file.path, &to),
-            content if to.is_dir() => items(content).iter().try_for_each(|item| self.copy_into(item, &to)),
+            Content::One(Item::File(file)) if file.is_directory => {
+                self.copy_directory(&file.path, &to)
+            }
+            content if to.is_dir() => items(content)
+                .iter()
+                .try_for_each(|item| self.copy_into(item, &to)),
             Content::One(item) => self.copy_item(item, &to),
-            Content::List(_) => Err(Diagnostic::new(format!("`{name}` is not a directory, so a list cannot be copied into it"))
-                .hint("`:cat` joins a list's elements into one file")
-                .into()),
+            Content::List(_) => Err(Diagnostic::new(format!(
+                "`{name}` is not a directory, so a list cannot be copied into it"
+            ))
+            .hint("`:cat` joins a list's elements into one file")
+            .into()),
         };
-        to.ancestors().take(2).for_each(|changed| self.evaluator.test(changed));
+        to.ancestors()
+            .take(2)
+            .for_each(|changed| self.evaluator.test(changed));
         done
     }
 
-    fn host_path(&mut self, expression: Expression, source: &Source) -> Result<Option<PathBuf>, Diagnostic> {
+    fn host_path(
+        &mut self,
+        expression: Expression,
+        source: &Source,
+    ) -> Result<Option<PathBuf>, Diagnostic> {
         let object = self.resolve(expression, source)?;
-        Ok(self.evaluator.objects().source_path(object).map(Path::to_owned))
+        Ok(self
+            .evaluator
+            .objects()
+            .source_path(object)
+            .map(Path::to_owned))
     }
 
     fn is_target(&mut self, path: &Path) -> bool {
@@ -56,17 +76,26 @@ impl Session {
 
     fn refuse_target(&mut self, path: &Path) -> Result<(), Diagnostic> {
         if self.is_target(path) {
-            return Err(Diagnostic::new(format!("{} is a target, so only its Odinfile gives it a value", path.display())));
+            return Err(Diagnostic::new(format!(
+                "{} is a target, so only its Odinfile gives it a value",
+                path.display()
+            )));
         }
         Ok(())
     }
 
     fn copy_into(&mut self, item: &Item, directory: &Path) -> Done {
         let Item::File(file) = item else {
-            return Err(Diagnostic::new("a string has no label to name its copy in a directory").into());
+            return Err(
+                Diagnostic::new("a string has no label to name its copy in a directory").into(),
+            );
         };
         let to = directory.join(OsStr::from_bytes(&file.label));
-        if file.is_directory { self.copy_directory(&file.path, &to) } else { self.copy_item(item, &to) }
+        if file.is_directory {
+            self.copy_directory(&file.path, &to)
+        } else {
+            self.copy_item(item, &to)
+        }
     }
 
     fn copy_item(&mut self, item: &Item, to: &Path) -> Done {
@@ -80,9 +109,14 @@ impl Session {
     fn copy_directory(&mut self, from: &Path, to: &Path) -> Done {
         let unreadable = |error| Diagnostic::io("read", from, &error);
         let unwritable = |error| Diagnostic::io("write to", to, &error);
-        let existing = to.ancestors().find_map(|folder| folder.canonicalize().ok()).unwrap_or_default();
+        let existing = to
+            .ancestors()
+            .find_map(|folder| folder.canonicalize().ok())
+            .unwrap_or_default();
         if existing.starts_with(from.canonicalize().map_err(unreadable)?) {
-            return Err(Diagnostic::new(format!("cannot copy {} into itself", from.display())).into());
+            return Err(
+                Diagnostic::new(format!("cannot copy {} into itself", from.display())).into(),
+            );
         }
         if !to.is_dir() {
             fs::create_dir(to).map_err(unwritable)?;
@@ -91,7 +125,9 @@ impl Session {
             let entry = entry.map_err(unreadable)?;
             let (from, to) = (entry.path(), to.join(entry.file_name()));
             match fs::metadata(&from) {
-                Ok(file) if file.is_file() => self.write(&to, open(&from)?, is_executable(&file.permissions()))?,
+                Ok(file) if file.is_file() => {
+                    self.write(&to, open(&from)?, is_executable(&file.permissions()))?
+                }
                 _ if from.is_symlink() => copy_link(&from, &to).map_err(unwritable)?,
                 _ => self.copy_directory(&from, &to)?,
             }
@@ -112,11 +148,13 @@ impl Session {
 
     pub(super) fn display(&mut self, object: Expression, source: &Source) -> Done {
         let built = self.make(object, source)?;
-        items(&built.content).iter().try_for_each(|item| match item {
-            Item::Word(word) => print([word, &b"\n"[..]].concat()),
-            Item::File(file) if file.is_directory => self.display_directory(file),
-            Item::File(file) => display_file(&file.path),
-        })
+        items(&built.content)
+            .iter()
+            .try_for_each(|item| match item {
+                Item::Word(word) => print([word, &b"\n"[..]].concat()),
+                Item::File(file) if file.is_directory => self.display_directory(file),
+                Item::File(file) => display_file(&file.path),
+            })
     }
 
     /// A source directory shows its Odinfile, and a derived one the names in it.
@@ -124,15 +162,23 @@ impl Session {
         if !directory.path.starts_with(&self.view.directory) {
             return display_file(&directory.path.join("Odinfile"));
         }
-        let names = fs::read_dir(&directory.path).and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
-        let mut names: Vec<_> = names.map_err(|error| Diagnostic::io("read", &directory.path, &error))?;
+        let names = fs::read_dir(&directory.path)
+            .and_then(|entries| entries.map(|entry| Ok(entry?.file_name())).collect());
+        let mut names: Vec<_> =
+            names.map_err(|error| Diagnostic::io("read", &directory.path, &error))?;
         names.sort();
-        names.iter().try_for_each(|name| print([name.as_bytes(), b"\n"].concat()))
+        names
+            .iter()
+            .try_for_each(|name| print([name.as_bytes(), b"\n"].concat()))
     }
 
     /// A derived object is opened as a copy, since changes to it could not last.
     pub(super) fn edit(&mut self, object: Expression, source: &Source) -> Done {
-        let editor = self.value(b"EDITOR").ok().filter(|editor| !editor.is_empty()).map_or(b"vi".into(), Vec::from);
+        let editor = self
+            .value(b"EDITOR")
+            .ok()
+            .filter(|editor| !editor.is_empty())
+            .map_or(b"vi".into(), Vec::from);
         if let Some(path) = self.host_path(object.clone(), source)? {
             if self.is_target(&path) {
                 self.make(object, source)?;
@@ -170,7 +216,10 @@ fn display_file(path: &Path) -> Done {
     let mut file = open(path)?;
     let mut buffer = vec![0; 64 << 10];
     while signals::received().is_none() {
-        match file.read(&mut buffer).map_err(|error| Stop::from(Diagnostic::io("read", path, &error)))? {
+        match file
+            .read(&mut buffer)
+            .map_err(|error| Stop::from(Diagnostic::io("read", path, &error)))?
+        {
             0 => break,
             length => print(&buffer[..length])?,
         }
@@ -188,7 +237,10 @@ fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
 /// Puts a whole file in place or none, writing through links, and straight into devices and pipes.
 fn replace(path: &Path, mut contents: impl Read, executable: bool) -> io::Result<()> {
     let old = fs::metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file()) || path.starts_with("/dev/fd") || path == "/dev/stdout" {
+    if old.as_ref().is_some_and(|old| !old.is_file())
+        || path.starts_with("/dev/fd")
+        || path == "/dev/stdout"
+    {
         let mut device = fs::OpenOptions::new().append(true).open(path)?;
         return io::copy(&mut contents, &mut device).and_then(|_| device.flush());
     }
@@ -197,7 +249,9 @@ fn replace(path: &Path, mut contents: impl Read, executable: bool) -> io::Result
     let readers = old.map_or(0o444, |old| old.permissions().mode() & 0o444 | 0o400);
     let mode = readers | readers >> 1 | if executable { readers >> 2 } else { 0 };
     let mut builder = tempfile::Builder::new();
-    let mut file = builder.permissions(Permissions::from_mode(mode)).tempfile_in(path.parent().unwrap_or(&path))?;
+    let mut file = builder
+        .permissions(Permissions::from_mode(mode))
+        .tempfile_in(path.parent().unwrap_or(&path))?;
     io::copy(&mut contents, file.as_file_mut())?;
     Ok(file.into_temp_path().persist(path)?)
 }

@@ -21,32 +21,52 @@ const SHELL: &str = "/bin/sh";
 
 impl Session {
     /// Runs `text`, with the names of the object's files after it.
-    pub(super) fn host_command(&mut self, object: Option<Expression>, text: &[u8], source: &Source) -> Done {
+    pub(super) fn host_command(
+        &mut self,
+        object: Option<Expression>,
+        text: &[u8],
+        source: &Source,
+    ) -> Done {
         let built = object.map(|object| self.make(object, source)).transpose()?;
-        let names = built.iter().flat_map(|built| items(&built.content)).map(|item| match item {
-            Item::Word(word) => OsStr::from_bytes(word),
-            Item::File(file) => file.path.as_os_str(),
-        });
+        let names = built
+            .iter()
+            .flat_map(|built| items(&built.content))
+            .map(|item| match item {
+                Item::Word(word) => OsStr::from_bytes(word),
+                Item::File(file) => file.path.as_os_str(),
+            });
         self.shell(text, &names.collect::<Vec<_>>())
     }
 
     pub(super) fn execute(&mut self, built: &Built) -> Done {
-        items(&built.content).iter().try_for_each(|item| match item {
-            Item::Word(_) => Err(Diagnostic::new("a string cannot be executed").into()),
-            Item::File(file) if file.is_directory => Err(Diagnostic::new("a directory cannot be executed").into()),
-            // Through the shell, which also runs a script that has no `#!` line.
-            Item::File(file) if file.is_executable => self.shell(b"exec", &[file.path.as_os_str()]),
-            Item::File(file) => self.script(file),
-        })
+        items(&built.content)
+            .iter()
+            .try_for_each(|item| match item {
+                Item::Word(_) => Err(Diagnostic::new("a string cannot be executed").into()),
+                Item::File(file) if file.is_directory => {
+                    Err(Diagnostic::new("a directory cannot be executed").into())
+                }
+                // Through the shell, which also runs a script that has no `#!` line.
+                Item::File(file) if file.is_executable => {
+                    self.shell(b"exec", &[file.path.as_os_str()])
+                }
+                Item::File(file) => self.script(file),
+            })
     }
 
     fn script(&mut self, file: &File) -> Done {
         if self.depth >= limits::INCLUDE_DEPTH {
             let most = limits::INCLUDE_DEPTH;
-            return Err(Stop::Runaway(Diagnostic::new(format!("this script runs itself, or scripts nest more than {most} deep"))));
+            return Err(Stop::Runaway(Diagnostic::new(format!(
+                "this script runs itself, or scripts nest more than {most} deep"
+            ))));
         }
         let is_derived = file.path.starts_with(&self.view.directory);
-        let name = if is_derived { Path::new(OsStr::from_bytes(&file.label)) } else { &file.path };
+        let name = if is_derived {
+            Path::new(OsStr::from_bytes(&file.label))
+        } else {
+            &file.path
+        };
         let source = Source::read_as(&file.path, name)?;
         let outer = std::mem::replace(&mut self.directory, file.home.clone());
         self.depth += 1;
@@ -63,14 +83,32 @@ impl Session {
     pub(super) fn shell(&mut self, text: &[u8], names: &[&OsStr]) -> Done {
         let code = [text, if names.is_empty() { b"" } else { b" \"$@\"" }].concat();
         let mut command = Command::new(SHELL);
-        command.arg("-c").arg("--").arg(OsStr::from_bytes(&code)).arg("sh").args(names);
-        command.current_dir(&self.directory).env("PWD", &self.directory);
-        command.envs(self.settings.cache_directory.iter().map(|cache| ("ODIN", cache))).envs(self.environment());
+        command
+            .arg("-c")
+            .arg("--")
+            .arg(OsStr::from_bytes(&code))
+            .arg("sh")
+            .args(names);
+        command
+            .current_dir(&self.directory)
+            .env("PWD", &self.directory);
+        command
+            .envs(
+                self.settings
+                    .cache_directory
+                    .iter()
+                    .map(|cache| ("ODIN", cache)),
+            )
+            .envs(self.environment());
 
         self.is_unverified = true;
-        let status = signals::run(&mut command).map_err(|error| Diagnostic::io("run a command in", &self.directory, &error))?;
+        let status = signals::run(&mut command)
+            .map_err(|error| Diagnostic::io("run a command in", &self.directory, &error))?;
         // A program that has survived Control-C, such as a debugger, has dealt with it.
-        if status.signal().is_none() && signals::received() == Some(Signal::INT.as_raw()) && status.code() != Some(130) {
+        if status.signal().is_none()
+            && signals::received() == Some(Signal::INT.as_raw())
+            && status.code() != Some(130)
+        {
             signals::clear();
         }
         if status.success() {

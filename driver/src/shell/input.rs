@@ -16,7 +16,10 @@ pub(super) fn run_standard_input(session: &mut Session) -> Done {
     let mut input = BufReader::new(io::stdin());
     if is_utf16(input.fill_buf().map_err(unreadable)?) {
         let mut bytes = Vec::new();
-        input.take(limits::FILE_SIZE as u64 + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+        input
+            .take(limits::FILE_SIZE as u64 + 1)
+            .read_to_end(&mut bytes)
+            .map_err(unreadable)?;
         return session.run(&Source::decode(NAME, bytes)?);
     }
     let mut number = 1;
@@ -34,7 +37,10 @@ pub(super) fn run_standard_input(session: &mut Session) -> Done {
 }
 
 fn is_utf16(start: &[u8]) -> bool {
-    matches!(start, [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, ..] | [_, 0, ..])
+    matches!(
+        start,
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, ..] | [_, 0, ..]
+    )
 }
 
 /// One line with its continuation lines, or nothing at the end of the input.

@@ -32,7 +32,9 @@ use session::{Done, Session, Stop};
 
 /// Runs `odin` with none of the long options that replace the interpreter.
 pub(crate) fn run(options: &ShellOptions, settings: Settings) -> ExitCode {
-    let done = Session::open(options, settings).map_err(Stop::from).and_then(|mut session| interpret(&mut session, options));
+    let done = Session::open(options, settings)
+        .map_err(Stop::from)
+        .and_then(|mut session| interpret(&mut session, options));
     match done.map_err(Stop::reported) {
         Ok(()) | Err(Stop::Quit) => ExitCode::SUCCESS,
         Err(Stop::Signal(signal)) => signals::die_of(signal),

@@ -27,14 +27,22 @@ pub(super) fn draw(session: &mut Session, expressions: &[Source]) -> Done {
 }
 
 /// `ids` has the objects that are in the picture already.
-fn draw_object(session: &mut Session, object: Object, ids: &mut HashMap<Object, usize>, dot: &mut Dot) {
+fn draw_object(
+    session: &mut Session,
+    object: Object,
+    ids: &mut HashMap<Object, usize>,
+    dot: &mut Dot,
+) {
     let vertices = session.evaluator.picture(object);
     let drawn = ids.len();
     for vertex in &vertices {
         let next = ids.len();
         ids.entry(vertex.object).or_insert(next);
     }
-    for vertex in vertices.iter().filter(|vertex| ids[&vertex.object] >= drawn) {
+    for vertex in vertices
+        .iter()
+        .filter(|vertex| ids[&vertex.object] >= drawn)
+    {
         let id = ids[&vertex.object];
         let label = object_label(session, vertex);
         let shape = match session.evaluator.objects().class_of(vertex.object) {
@@ -59,13 +67,22 @@ fn object_label(session: &mut Session, vertex: &Vertex) -> String {
     let name = session.evaluator.objects().name(vertex.object);
     let directory = EscapedPath(&session.directory).to_string();
     let packages = format!("{}/PKGS/", EscapedPath(&session.view.directory));
-    name.replace(&packages, "").replace(&format!("{directory}/"), "").replace(&format!("{directory}%"), "%")
+    name.replace(&packages, "")
+        .replace(&format!("{directory}/"), "")
+        .replace(&format!("{directory}%"), "%")
 }
 
 fn draw_types(graph: &Graph, dot: &mut Dot) {
     let type_id = |ty: TypeId| format!("type{}", ty.index());
-    let mut shown: BTreeSet<TypeId> = graph.types().map(|(ty, _)| ty).filter(|ty| !ty.is_builtin()).collect();
-    for (id, tool) in graph.tools().filter(|(_, tool)| !matches!(tool.kind, ToolKind::Builtin(_))) {
+    let mut shown: BTreeSet<TypeId> = graph
+        .types()
+        .map(|(ty, _)| ty)
+        .filter(|ty| !ty.is_builtin())
+        .collect();
+    for (id, tool) in graph
+        .tools()
+        .filter(|(_, tool)| !matches!(tool.kind, ToolKind::Builtin(_)))
+    {
         let id = format!("tool{}", id.index());
         dot.node(&id, &tool_label(graph, tool), "shape=box");
         for input in tool.derived_inputs() {
@@ -78,16 +95,29 @@ fn draw_types(graph: &Graph, dot: &mut Dot) {
         }
     }
     for ty in shown.clone() {
-        let supertypes = graph[ty].supertypes.iter().map(|&supertype| (supertype, "style=dashed arrowhead=empty"));
-        let bases = graph[ty].bases.iter().map(|&base| (base, "style=dotted arrowhead=empty"));
+        let supertypes = graph[ty]
+            .supertypes
+            .iter()
+            .map(|&supertype| (supertype, "style=dashed arrowhead=empty"));
+        let bases = graph[ty]
+            .bases
+            .iter()
+            .map(|&base| (base, "style=dotted arrowhead=empty"));
         // An arrow from nearly every type to :FILE would hide the rest.
-        for (supertype, style) in supertypes.chain(bases).filter(|(supertype, _)| !supertype.is_fundamental()) {
+        for (supertype, style) in supertypes
+            .chain(bases)
+            .filter(|(supertype, _)| !supertype.is_fundamental())
+        {
             dot.edge(type_id(ty), type_id(supertype), style);
             shown.insert(supertype);
         }
     }
     for ty in shown {
-        let shape = if graph.is_a(ty, TypeId::LIST) { "shape=folder" } else { "shape=ellipse" };
+        let shape = if graph.is_a(ty, TypeId::LIST) {
+            "shape=folder"
+        } else {
+            "shape=ellipse"
+        };
         dot.node(type_id(ty), &format!(":{}", graph[ty].name), shape);
     }
 }
@@ -95,7 +125,11 @@ fn draw_types(graph: &Graph, dot: &mut Dot) {
 fn tool_label(graph: &Graph, tool: &Tool) -> String {
     let what = match (&tool.kind, tool.inputs.first()) {
         (ToolKind::Exec, Some(Input::Word(program))) => program.to_string(),
-        (ToolKind::Exec, Some(Input::Object(program, _))) if let Start::Path(path) = &program.start => path.display().to_string(),
+        (ToolKind::Exec, Some(Input::Object(program, _)))
+            if let Start::Path(path) = &program.start =>
+        {
+            path.display().to_string()
+        }
         (ToolKind::Exec, _) => "EXEC".to_owned(),
         (ToolKind::Collect, _) => "COLLECT".to_owned(),
         (ToolKind::ReadList, _) => "READ-LIST".to_owned(),
@@ -111,16 +145,27 @@ struct Dot(String);
 
 impl Dot {
     fn node(&mut self, id: impl Display, label: &str, attributes: impl Display) {
-        let label = label.replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;").replace('\n', "\\n");
+        let label = label
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"")
+            .replace('&', "&amp;")
+            .replace('\n', "\\n");
         self.0 += &format!("  {id} [label=\"{label}\" {attributes}];\n");
     }
 
     fn edge(&mut self, from: impl Display, to: impl Display, attributes: &str) {
-        let attributes = if attributes.is_empty() { String::new() } else { format!(" [{attributes}]") };
+        let attributes = if attributes.is_empty() {
+            String::new()
+        } else {
+            format!(" [{attributes}]")
+        };
         self.0 += &format!("  {from} -> {to}{attributes};\n");
     }
 
     fn finish(self) -> String {
-        format!("digraph odin {{\n  rankdir=LR;\n  node [fontname=\"sans-serif\" fontsize=11];\n{}}}\n", self.0)
+        format!(
+            "digraph odin {{\n  rankdir=LR;\n  node [fontname=\"sans-serif\" fontsize=11];\n{}}}\n",
+            self.0
+        )
     }
 }

@@ -31,7 +31,11 @@ pub(super) fn converse(session: &mut Session) -> Done {
     let mut terminal = Terminal::new(&session, history).map_err(unreadable)?;
     loop {
         let is_edited = session.borrow().values.history;
-        let line = if is_edited { terminal.edited_line()? } else { plain_line()? };
+        let line = if is_edited {
+            terminal.edited_line()?
+        } else {
+            plain_line()?
+        };
         let Some(line) = line else { return Ok(()) };
 
         let _held = signals::hold();
@@ -50,8 +54,14 @@ pub(super) fn converse(session: &mut Session) -> Done {
 
 fn greet(session: &Session) -> Done {
     match session.graph.banners() {
-        [] => print(concat!("Odin Version 1.17 (odin ", env!("CARGO_PKG_VERSION"), "). Type ? for help, Control-D to leave.\n")),
-        banners => banners.iter().try_for_each(|banner| print(format!("{banner}\n"))),
+        [] => print(concat!(
+            "Odin Version 1.17 (odin ",
+            env!("CARGO_PKG_VERSION"),
+            "). Type ? for help, Control-D to leave.\n"
+        )),
+        banners => banners
+            .iter()
+            .try_for_each(|banner| print(format!("{banner}\n"))),
     }
 }
 
@@ -78,7 +88,9 @@ struct Terminal<'a, 's> {
 
 impl<'a, 's> Terminal<'a, 's> {
     fn new(session: &'a RefCell<&'s mut Session>, history: PathBuf) -> rustyline::Result<Self> {
-        let config = Config::builder().completion_type(CompletionType::List).auto_add_history(true);
+        let config = Config::builder()
+            .completion_type(CompletionType::List)
+            .auto_add_history(true);
         let mut editor = Editor::with_config(config.max_history_size(HISTORY_LINES)?.build())?;
         editor.set_helper(Some(Assistant(session)));
         // There is no history at first, and losing it is no reason to stop.
@@ -93,7 +105,9 @@ impl<'a, 's> Terminal<'a, 's> {
                 Ok(Some(line.into()))
             }
             Err(ReadlineError::Interrupted) => Ok(Some(Vec::new())),
-            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => Ok(Some(Vec::new())),
+            Err(ReadlineError::Io(error)) if error.kind() == io::ErrorKind::InvalidData => {
+                Ok(Some(Vec::new()))
+            }
             Err(ReadlineError::Eof) => Ok(None),
             Err(error) => Err(unreadable(error)),
         }
@@ -106,16 +120,34 @@ struct Assistant<'a, 's>(&'a RefCell<&'s mut Session>);
 impl Completer for Assistant<'_, '_> {
     type Candidate = Pair;
 
-    fn complete(&self, line: &str, cursor: usize, _: &Context<'_>) -> rustyline::Result<(usize, Vec<Pair>)> {
+    fn complete(
+        &self,
+        line: &str,
+        cursor: usize,
+        _: &Context<'_>,
+    ) -> rustyline::Result<(usize, Vec<Pair>)> {
         let (start, names) = complete(&mut self.0.borrow_mut(), &line[..cursor], &line[cursor..]);
-        Ok((start, names.into_iter().map(|name| Pair { display: name.clone(), replacement: name }).collect()))
+        Ok((
+            start,
+            names
+                .into_iter()
+                .map(|name| Pair {
+                    display: name.clone(),
+                    replacement: name,
+                })
+                .collect(),
+        ))
     }
 }
 
 impl Validator for Assistant<'_, '_> {
     fn validate(&self, context: &mut ValidationContext<'_>) -> rustyline::Result<ValidationResult> {
         let last_line = context.input().rsplit('\n').next().unwrap_or_default();
-        Ok(if is_continued(last_line.as_bytes()) { ValidationResult::Incomplete } else { ValidationResult::Valid(None) })
+        Ok(if is_continued(last_line.as_bytes()) {
+            ValidationResult::Incomplete
+        } else {
+            ValidationResult::Valid(None)
+        })
     }
 }
 

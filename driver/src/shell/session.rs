@@ -12,7 +12,7 @@ use odin_engine::signals;
 use odin_engine::text::{Diagnostic, Source, Span};
 
 use super::console::{Console, complain, note};
-use super::variables::{Verification, Values};
+use super::variables::{Values, Verification};
 use super::view::{self, View};
 use super::watch::Watched;
 use crate::cli::ShellOptions;
@@ -55,7 +55,9 @@ impl Session {
         let is_nested = enclosing.is_some();
         if let Some(root) = enclosing.as_deref().and_then(Path::parent) {
             if options.reset || options.reinstall {
-                return Err(Diagnostic::new("a tool may not reset the cache that it is running in"));
+                return Err(Diagnostic::new(
+                    "a tool may not reset the cache that it is running in",
+                ));
             }
             settings.use_cache(root);
         }
@@ -63,12 +65,24 @@ impl Session {
         if is_nested {
             values.log_level = 0;
         }
-        let directory = env::current_dir().map_err(|error| Diagnostic::io("find", Path::new("."), &error))?;
+        let directory =
+            env::current_dir().map_err(|error| Diagnostic::io("find", Path::new("."), &error))?;
         let runner = Arc::new(settings.runner());
         let view = View::open(runner.cache(), enclosing)?;
         let graph = Arc::new(view.load(options, values.log_level == 0)?);
-        let evaluator = Evaluator::persistent(graph.clone(), runner, directory.clone(), &view.directory);
-        Ok(Session { evaluator, graph, settings, values, directory, depth: 0, is_unverified: false, watched: None, view })
+        let evaluator =
+            Evaluator::persistent(graph.clone(), runner, directory.clone(), &view.directory);
+        Ok(Session {
+            evaluator,
+            graph,
+            settings,
+            values,
+            directory,
+            depth: 0,
+            is_unverified: false,
+            watched: None,
+            view,
+        })
     }
 
     /// Runs every one of `texts`, even after one has failed.
@@ -86,7 +100,9 @@ impl Session {
         while script.start_line() {
             let mut outcome = Ok(());
             while let Some(command) = script.command(self) {
-                let done = command.map_err(Stop::from).and_then(|(command, span)| self.command(command, source, span));
+                let done = command
+                    .map_err(Stop::from)
+                    .and_then(|(command, span)| self.command(command, source, span));
                 carry_on(done, &mut outcome)?;
             }
             outcome?;
@@ -98,7 +114,9 @@ impl Session {
         if self.depth > 0 && self.values.log_level >= 2 {
             note(format_args!("-> {}", source.text()[span.range()].as_bstr()));
         }
-        if self.values.verification == Verification::EachCommand && std::mem::take(&mut self.is_unverified) {
+        if self.values.verification == Verification::EachCommand
+            && std::mem::take(&mut self.is_unverified)
+        {
             self.evaluator.test_all();
         }
         let done = match command {
@@ -106,7 +124,9 @@ impl Session {
             Command::Copy { from, to } => self.copy(from, to, source),
             Command::Display(object) => self.display(object, source),
             Command::Edit(object) => self.edit(object, source),
-            Command::Execute(object) => self.make(object, source).and_then(|built| self.execute(&built)),
+            Command::Execute(object) => self
+                .make(object, source)
+                .and_then(|built| self.execute(&built)),
             Command::Host(object, text) => self.host_command(object, &text, source),
             Command::Utility(object, name) => self.utility(object, &name, source),
             Command::Show(name) => self.show(&name, source),
@@ -117,19 +137,31 @@ impl Session {
         match (signals::received(), done) {
             (Some(signal), _) => Err(Stop::Signal(signal)),
             // On a command line, the user can see which command is meant.
-            (None, Err(Stop::Fault(fault))) if source.path().is_some() => Err(fault.at(source, span).into()),
+            (None, Err(Stop::Fault(fault))) if source.path().is_some() => {
+                Err(fault.at(source, span).into())
+            }
             (None, done) => done,
         }
     }
 
     pub fn query(&mut self, object: Expression, source: &Source) -> Done {
         let built = self.make(object, source)?;
-        if built.is_command { self.execute(&built) } else { Ok(()) }
+        if built.is_command {
+            self.execute(&built)
+        } else {
+            Ok(())
+        }
     }
 
     /// The object that an expression names. Nothing is built.
-    pub fn resolve(&mut self, expression: Expression, source: &Source) -> Result<Object, Diagnostic> {
-        self.evaluator.objects().resolve(expression, &self.directory, Some(source))
+    pub fn resolve(
+        &mut self,
+        expression: Expression,
+        source: &Source,
+    ) -> Result<Object, Diagnostic> {
+        self.evaluator
+            .objects()
+            .resolve(expression, &self.directory, Some(source))
     }
 
     /// Brings an object up to date, and stops unless it is fit for use.
@@ -145,7 +177,11 @@ impl Session {
         if let Some(watched) = &mut self.watched {
             watched.add(self.evaluator.sources(object));
         }
-        if built.status.is_sound() { Ok(built) } else { Err(Stop::Failed) }
+        if built.status.is_sound() {
+            Ok(built)
+        } else {
+            Err(Stop::Failed)
+        }
     }
 
     /// Hands the variables to the evaluator, and makes the console for its next request.

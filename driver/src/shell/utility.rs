@@ -58,16 +58,33 @@ pub(super) const UTILITIES: &[Utility] = &[
         with_object: Some(|session, object| list(session.evaluator.element_of(object), session)),
         alone: None,
     },
-    Utility { name: "dpath", about: "show how an object depends on its +depend", with_object: Some(dependency_paths), alone: None },
-    Utility { name: "quit", about: "leave Odin", with_object: None, alone: Some(|_| Err(Stop::Quit)) },
+    Utility {
+        name: "dpath",
+        about: "show how an object depends on its +depend",
+        with_object: Some(dependency_paths),
+        alone: None,
+    },
+    Utility {
+        name: "quit",
+        about: "leave Odin",
+        with_object: None,
+        alone: Some(|_| Err(Stop::Quit)),
+    },
 ];
 
 impl Session {
-    pub(super) fn utility(&mut self, object: Option<Expression>, name: &Name, source: &Source) -> Done {
+    pub(super) fn utility(
+        &mut self,
+        object: Option<Expression>,
+        name: &Name,
+        source: &Source,
+    ) -> Done {
         let refuse = |message: String| source.error(name.span, message);
         let Some(utility) = UTILITIES.iter().find(|utility| name.text == utility.name) else {
             let known = UTILITIES.iter().map(|utility| utility.name);
-            return Err(refuse(format!("unknown utility `!:{name}`")).suggest("!:", &name.text, known).into());
+            return Err(refuse(format!("unknown utility `!:{name}`"))
+                .suggest("!:", &name.text, known)
+                .into());
         };
         match (object, utility.with_object, utility.alone) {
             (Some(object), Some(run), _) => {
@@ -82,7 +99,12 @@ impl Session {
 }
 
 fn test(session: &mut Session, object: Object) -> Done {
-    match session.evaluator.objects().source_path(object).map(ToOwned::to_owned) {
+    match session
+        .evaluator
+        .objects()
+        .source_path(object)
+        .map(ToOwned::to_owned)
+    {
         Some(path) => session.evaluator.test(&path),
         None => session.evaluator.test_all(),
     }
@@ -90,17 +112,24 @@ fn test(session: &mut Session, object: Object) -> Done {
 }
 
 fn dependency_paths(session: &mut Session, object: Object) -> Done {
-    let starts = session.evaluator.objects().values(object, ParameterId::DEPEND);
+    let starts = session
+        .evaluator
+        .objects()
+        .values(object, ParameterId::DEPEND);
     if starts.is_empty() {
         return Err(Diagnostic::new("`!:dpath` needs `+depend=(file)` before it").into());
     }
-    starts.into_iter().try_for_each(|start| match session.evaluator.dependency_path(start, object) {
-        Some(path) => list(path, session),
-        None => print("There is no such path.\n"),
+    starts.into_iter().try_for_each(|start| {
+        match session.evaluator.dependency_path(start, object) {
+            Some(path) => list(path, session),
+            None => print("There is no such path.\n"),
+        }
     })
 }
 
 fn list(objects: Vec<Object>, session: &mut Session) -> Done {
-    let names = objects.into_iter().map(|object| session.evaluator.objects().name(object) + "\n");
+    let names = objects
+        .into_iter()
+        .map(|object| session.evaluator.objects().name(object) + "\n");
     print(names.collect::<String>())
 }

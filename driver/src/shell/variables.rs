@@ -58,7 +58,10 @@ pub(super) struct Variable {
 enum Access {
     Directory,
     Size,
-    Value { get: fn(&Values) -> String, set: fn(&mut Values, &str) -> Result<(), String> },
+    Value {
+        get: fn(&Values) -> String,
+        set: fn(&mut Values, &str) -> Result<(), String>,
+    },
 }
 
 const DETAILS: &str = "\
@@ -69,7 +72,12 @@ const DETAILS: &str = "\
 4: Messages as tools produce them, and the remembered ones at the end.";
 
 pub(super) const VARIABLES: &[Variable] = &[
-    Variable { name: "Dir", about: "where relative names start", values: "An expression that names a directory.", access: Access::Directory },
+    Variable {
+        name: "Dir",
+        about: "where relative names start",
+        values: "An expression that names a directory.",
+        access: Access::Directory,
+    },
     Variable {
         name: "MaxBuilds",
         about: "how many tools may run at once",
@@ -77,7 +85,9 @@ pub(super) const VARIABLES: &[Variable] = &[
         access: Access::Value {
             get: |values| values.max_builds.unwrap_or_else(processors).to_string(),
             set: |values, text| {
-                let count = text.parse::<NonZero<usize>>().map_err(|_| "a number from 1 up")?;
+                let count = text
+                    .parse::<NonZero<usize>>()
+                    .map_err(|_| "a number from 1 up")?;
                 values.max_builds = Some(count.get());
                 Ok(())
             },
@@ -95,7 +105,12 @@ pub(super) const VARIABLES: &[Variable] = &[
             },
         },
     },
-    Variable { name: "Size", about: "kilobytes that the cache takes", values: "It cannot be set.", access: Access::Size },
+    Variable {
+        name: "Size",
+        about: "kilobytes that the cache takes",
+        values: "It cannot be set.",
+        access: Access::Size,
+    },
     Variable {
         name: "KeepGoing",
         about: "whether a build goes on after an error",
@@ -165,7 +180,9 @@ pub(super) const VARIABLES: &[Variable] = &[
 2: Also before each line at the prompt, and after each host command.",
         access: Access::Value {
             get: |values| (values.verification as u8).to_string(),
-            set: |values, text| numbered(text, &Verification::ALL).map(|when| values.verification = when),
+            set: |values, text| {
+                numbered(text, &Verification::ALL).map(|when| values.verification = when)
+            },
         },
     },
 ];
@@ -196,7 +213,13 @@ fn numbered<T: Copy>(text: &str, choices: &[T]) -> Result<T, String> {
 }
 
 impl Detail {
-    const ALL: [Detail; 5] = [Self::Silent, Self::Status, Self::Immediate, Self::Summary, Self::Both];
+    const ALL: [Detail; 5] = [
+        Self::Silent,
+        Self::Status,
+        Self::Immediate,
+        Self::Summary,
+        Self::Both,
+    ];
 
     pub fn is_immediate(self) -> bool {
         matches!(self, Detail::Immediate | Detail::Both)
@@ -216,7 +239,11 @@ impl Values {
     pub fn from_environment(settings: &Settings) -> Result<Values, Diagnostic> {
         let mut values = Values {
             max_builds: None,
-            build_hosts: settings.remote.build_hosts.clone().unwrap_or_else(|| "LOCAL".to_owned()),
+            build_hosts: settings
+                .remote
+                .build_hosts
+                .clone()
+                .unwrap_or_else(|| "LOCAL".to_owned()),
             keep_going: true,
             history: true,
             log_level: 2,
@@ -230,8 +257,12 @@ impl Values {
             if let Access::Value { set, .. } = variable.access
                 && let Some(text) = env::var_os(&name).filter(|text| !text.is_empty())
             {
-                set(&mut values, &text.to_string_lossy())
-                    .map_err(|wanted| Diagnostic::new(format!("${name} must be {wanted}, not `{}`", text.display())))?;
+                set(&mut values, &text.to_string_lossy()).map_err(|wanted| {
+                    Diagnostic::new(format!(
+                        "${name} must be {wanted}, not `{}`",
+                        text.display()
+                    ))
+                })?;
             }
         }
         Ok(values)
@@ -240,12 +271,20 @@ impl Values {
 
 impl Variable {
     pub fn named(name: &Name, source: &Source) -> Result<&'static Variable, Diagnostic> {
-        let found = VARIABLES.iter().find(|variable| name.text.eq_ignore_ascii_case(variable.name.as_bytes()));
+        let found = VARIABLES
+            .iter()
+            .find(|variable| name.text.eq_ignore_ascii_case(variable.name.as_bytes()));
         found.ok_or_else(|| {
             source
                 .error(name.span, format!("unknown variable `{name}`"))
-                .suggest("", &name.text, VARIABLES.iter().map(|variable| variable.name))
-                .hint(format!("`? =` lists Odin's variables; `{name} = !text` sets one in the environment"))
+                .suggest(
+                    "",
+                    &name.text,
+                    VARIABLES.iter().map(|variable| variable.name),
+                )
+                .hint(format!(
+                    "`? =` lists Odin's variables; `{name} = !text` sets one in the environment"
+                ))
         })
     }
 }
@@ -254,7 +293,13 @@ impl Session {
     pub(super) fn show(&mut self, name: &Name, source: &Source) -> Done {
         let value = match Variable::named(name, source)?.access {
             Access::Directory => self.directory.as_os_str().as_bytes().to_vec(),
-            Access::Size => self.settings.cache().size().div_ceil(1024).to_string().into(),
+            Access::Size => self
+                .settings
+                .cache()
+                .size()
+                .div_ceil(1024)
+                .to_string()
+                .into(),
             Access::Value { get, .. } => get(&self.values).into(),
         };
         print([&value[..], b"\n"].concat())
@@ -269,7 +314,8 @@ impl Session {
                 .map_err(|wanted| refuse(format!("{} must be {wanted}", variable.name))),
             Access::Directory => {
                 let directory = self.find_directory(value.expression?, source)?;
-                self.directory = directory.ok_or_else(|| refuse("this is not a directory".to_owned()))?;
+                self.directory =
+                    directory.ok_or_else(|| refuse("this is not a directory".to_owned()))?;
                 // A script's directory is only where its names start.
                 if self.depth == 0 {
                     self.evaluator.options.directory = self.directory.clone();
@@ -279,7 +325,11 @@ impl Session {
         }
     }
 
-    fn find_directory(&mut self, expression: Expression, source: &Source) -> Result<Option<PathBuf>, Stop> {
+    fn find_directory(
+        &mut self,
+        expression: Expression,
+        source: &Source,
+    ) -> Result<Option<PathBuf>, Stop> {
         Ok(match self.make(expression, source)?.content {
             Content::One(Item::File(file)) if file.is_directory => file.path.canonicalize().ok(),
             _ => None,

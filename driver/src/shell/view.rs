@@ -27,31 +27,58 @@ pub(super) struct View {
 pub(super) fn enclosing() -> Option<PathBuf> {
     // Host commands get `$ODINCACHE` too, but only tools get `$ODINVERBOSE`.
     env::var_os("ODINVERBOSE")?;
-    env::var_os("ODINCACHE").map(PathBuf::from).filter(|view| view.is_absolute())
+    env::var_os("ODINCACHE")
+        .map(PathBuf::from)
+        .filter(|view| view.is_absolute())
 }
 
 impl View {
     pub fn open(cache: &Cache, enclosing: Option<PathBuf>) -> Result<View, Diagnostic> {
         let wanted = enclosing.or_else(|| Some(cache.root()?.join(name())));
-        let prepared = wanted.as_deref().map(|wanted| (wanted, cache.prepare().and_then(|()| prepare(wanted))));
+        let prepared = wanted
+            .as_deref()
+            .map(|wanted| (wanted, cache.prepare().and_then(|()| prepare(wanted))));
         let cause = match prepared {
-            Some((_, Ok(directory))) => return Ok(View { directory, _temporary: None }),
+            Some((_, Ok(directory))) => {
+                return Ok(View {
+                    directory,
+                    _temporary: None,
+                });
+            }
             Some((wanted, Err(error))) => Diagnostic::io("write to", wanted, &error),
             None => Diagnostic::new("neither $ODIN nor $HOME is set"),
         };
         let unusable = |_| cause.clone();
-        let temporary = tempfile::Builder::new().prefix("odin").tempdir().map_err(unusable)?;
+        let temporary = tempfile::Builder::new()
+            .prefix("odin")
+            .tempdir()
+            .map_err(unusable)?;
         let directory = temporary.path().canonicalize().map_err(unusable)?;
-        note(format_args!("odin: {}; derived files will not be kept", cause.message()));
-        Ok(View { directory, _temporary: Some(temporary) })
+        note(format_args!(
+            "odin: {}; derived files will not be kept",
+            cause.message()
+        ));
+        Ok(View {
+            directory,
+            _temporary: Some(temporary),
+        })
     }
 
     /// The graph of the installed packages, once `-r` or `-R` has had its effect.
     pub fn load(&self, options: &ShellOptions, is_quiet: bool) -> Result<Graph, Diagnostic> {
-        let installation = Installation { directory: &self.directory, library: odin_pkg_lib::FILES, environment: &|name| env::var_os(name) };
-        let installed = if options.reinstall { installation.reinstall()? } else { installation.open()? };
+        let installation = Installation {
+            directory: &self.directory,
+            library: odin_pkg_lib::FILES,
+            environment: &|name| env::var_os(name),
+        };
+        let installed = if options.reinstall {
+            installation.reinstall()?
+        } else {
+            installation.open()?
+        };
         if options.reset || options.reinstall {
-            Evaluator::reset(&self.directory).map_err(|error| Diagnostic::io("reset", &self.directory, &error))?;
+            Evaluator::reset(&self.directory)
+                .map_err(|error| Diagnostic::io("reset", &self.directory, &error))?;
         }
         if !is_quiet {
             describe(&installed, options.reinstall);
@@ -64,16 +91,24 @@ fn describe(installed: &Installed, is_new: bool) {
     if is_new {
         for (_, package) in installed.graph.packages().skip(1) {
             // Whoever stopped reading the list still wants the packages.
-            let _ = print(format!("Installed {} from {}\n", package.name, package.directory.display()));
+            let _ = print(format!(
+                "Installed {} from {}\n",
+                package.name,
+                package.directory.display()
+            ));
         }
     } else if let Some(changed) = installed.outdated_by(env::var_os("ODINPATH")) {
-        note(format_args!("odin: {changed} has changed since the packages were installed; `odin -R` takes that in"));
+        note(format_args!(
+            "odin: {changed} has changed since the packages were installed; `odin -R` takes that in"
+        ));
     }
 }
 
 fn name() -> OsString {
     let host = || OsStr::from_bytes(rustix::system::uname().nodename().to_bytes()).to_owned();
-    env::var_os("ODINVIEW").filter(|view| !view.is_empty()).unwrap_or_else(host)
+    env::var_os("ODINVIEW")
+        .filter(|view| !view.is_empty())
+        .unwrap_or_else(host)
 }
 
 fn prepare(directory: &Path) -> io::Result<PathBuf> {

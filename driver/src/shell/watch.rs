@@ -33,7 +33,12 @@ struct Stamp {
 
 fn stamp(path: &Path) -> Option<Stamp> {
     let file = fs::metadata(path).ok()?;
-    Some(Stamp { inode: file.ino(), size: file.size(), changed: (file.ctime(), file.ctime_nsec()), is_directory: file.is_dir() })
+    Some(Stamp {
+        inode: file.ino(),
+        size: file.size(),
+        changed: (file.ctime(), file.ctime_nsec()),
+        is_directory: file.is_dir(),
+    })
 }
 
 pub(super) fn watch(session: &mut Session, commands: &[Source]) -> Done {
@@ -47,7 +52,13 @@ pub(super) fn watch(session: &mut Session, commands: &[Source]) -> Done {
         watched.accept_directories();
         note("odin: waiting for a change; Control-C leaves");
         let changed = watched.wait();
-        note(format_args!("odin: {} has changed", changed.strip_prefix(&session.directory).unwrap_or(changed).display()));
+        note(format_args!(
+            "odin: {} has changed",
+            changed
+                .strip_prefix(&session.directory)
+                .unwrap_or(changed)
+                .display()
+        ));
         // An editor may still be saving other files.
         thread::sleep(INTERVAL);
         session.evaluator.test_all();

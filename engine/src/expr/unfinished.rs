@@ -25,12 +25,24 @@ impl Unfinished {
                 Ok(Piece::Plain(text) | Piece::Escaped(text)) => unfinished.typed.extend(text),
                 Ok(Piece::Quoted(text)) => unfinished.typed.extend(text.iter()),
                 Ok(Piece::Sign(b'/' | b'%') | Piece::Variable(_)) => {
-                    unfinished = Unfinished { word: end, typed: Vec::new(), ..unfinished };
+                    unfinished = Unfinished {
+                        word: end,
+                        typed: Vec::new(),
+                        ..unfinished
+                    };
                 }
-                Ok(_) => unfinished = Unfinished { word: end, typed: Vec::new(), path: end },
+                Ok(_) => {
+                    unfinished = Unfinished {
+                        word: end,
+                        typed: Vec::new(),
+                        path: end,
+                    }
+                }
                 // A quote that is still open.
                 Err(_) => {
-                    unfinished.typed.extend(&before[usize::from(first == b'\'')..]);
+                    unfinished
+                        .typed
+                        .extend(&before[usize::from(first == b'\'')..]);
                     break;
                 }
             }

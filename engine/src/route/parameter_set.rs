@@ -29,7 +29,10 @@ impl ParameterSet {
     /// Just the parameters that were inserted one by one.
     #[must_use]
     pub fn named(self) -> ParameterSet {
-        ParameterSet { everything: false, ..self }
+        ParameterSet {
+            everything: false,
+            ..self
+        }
     }
 
     /// Adds all that `other` holds.

@@ -76,7 +76,8 @@ impl Source {
         let text = decode(bytes).map_err(|cause| refuse(&cause))?.into();
         Ok(Source {
             path: Some(path),
-            text, lines_before: 0 
+            text,
+            lines_before: 0,
         })
     }
 
@@ -84,7 +85,8 @@ impl Source {
     pub fn embedded(path: impl Into<PathBuf>, text: &'static [u8]) -> Source {
         Source {
             path: Some(path.into()),
-            text: text.into(), lines_before: 0 
+            text: text.into(),
+            lines_before: 0,
         }
     }
 
@@ -92,14 +94,18 @@ impl Source {
     pub fn inline(text: impl Into<Vec<u8>>) -> Source {
         Source {
             path: None,
-            text: text.into().into(), lines_before: 0 
+            text: text.into().into(),
+            lines_before: 0,
         }
     }
 
     /// For a part of a longer text: numbers its first line `number`.
     #[must_use]
     pub fn starting_at_line(self, number: usize) -> Source {
-        Source { lines_before: number.saturating_sub(1), ..self }
+        Source {
+            lines_before: number.saturating_sub(1),
+            ..self
+        }
     }
 
     /// The number of the line that holds the byte at `offset`.
