@@ -135,3 +135,59 @@ impl Settings {
         runner
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
+    use super::*;
+
+    fn load(file: impl AsRef<[u8]>) -> Settings {
+        let home = tempfile::tempdir().unwrap();
+        std::fs::create_dir(home.path().join("odin")).unwrap();
+        std::fs::write(home.path().join("odin/config.toml"), file).unwrap();
+        Settings::load_from(&|name| (name == "XDG_CONFIG_HOME").then(|| home.path().into()))
+    }
+
+    #[test]
+    fn a_bad_value_spares_its_neighbours() {
+        let settings = load("max_size = [1]\ncheck = true\ncache = 'beside'\n");
+        assert!(settings.check && settings.cache_directory.unwrap().ends_with("odin/beside"));
+        assert_eq!(settings.max_size, catalogue::DEFAULT_MAX_SIZE);
+        assert_eq!(
+            Vec::from_iter(settings.faults.iter().map(Diagnostic::line)),
+            [Some(1)]
+        );
+    }
+
+    #[test]
+    fn deep_nesting_is_a_fault() {
+        assert_eq!(
+            load(format!("check = {}", "[".repeat(100_000)))
+                .faults
+                .len(),
+            1
+        );
+    }
+
+    #[test]
+    fn a_fault_does_not_quote_a_secret() {
+        for secret in definitions().filter(|definition| matches!(definition.form, Form::Secret(_)))
+        {
+            let faults = load(format!("{} = 'token", secret.key)).faults;
+            assert!(!faults[0].to_string().contains("token"));
+        }
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+
+        #[test]
+        fn any_line_gives_a_value_or_a_fault(line in r#"(max_size|check|cache|é)( = |=)['"\[]?[0-9G.~/é\\\x00 ]{0,6}['"\]]?"#) {
+            let settings = load(&line);
+            prop_assert_eq!(settings.choices.len() + settings.faults.len(), 1);
+            prop_assert!(settings.faults.iter().all(|fault| fault.to_string().contains("config.toml")));
+        }
+    }
+}
