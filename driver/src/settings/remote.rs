@@ -1,13 +1,24 @@
 //! The settings of the shared cache and of remote execution.
 
+use std::ffi::OsStr;
+use std::str::FromStr;
+use std::sync::Arc;
+use std::time::Duration;
+
 use odin_engine::step::Runner;
+use odin_engine::step::remote::{HEADERS_VARIABLE, Host};
+use odin_engine::store::Cache;
+use odin_remote::{Address, BuildHost, Options, Server};
 
 use super::{Definition, Form, value};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Remote {
-    pub cache: Option<String>,
+    cache: Option<Address>,
+    /// As the user wrote them, and as they were read.
     pub build_hosts: Option<String>,
+    hosts: Vec<BuildHost>,
+    options: Options,
 }
 
 pub(super) const DEFINITIONS: &[Definition] = &[
@@ -17,8 +28,16 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         form: Form::Plain,
         default: "",
         about: "A shared cache: grpc://host:port[/instance], or grpcs:// for TLS.",
+        apply: |settings, text| parse(text).map(|url| settings.remote.cache = Some(url)),
+    },
+    Definition {
+        key: "remote_read_only",
+        variable: "ODINREMOTEREADONLY",
+        form: Form::Plain,
+        default: "false",
+        about: "Take results from the shared cache, and give it none.",
         apply: |settings, text| {
-            value::text(text).map(|url| settings.remote.cache = Some(url.into()))
+            value::switch(text).map(|on| settings.remote.options.read_only = on)
         },
     },
     Definition {
@@ -26,13 +45,141 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         variable: "ODINBUILDHOSTS",
         form: Form::List(" "),
         default: "LOCAL",
-        about: "Where steps run: LOCAL, and the URLs of execution servers.",
+        about: "Where steps run, in order: LOCAL for one slot here, and the URLs of execution servers.",
         apply: |settings, text| {
-            value::text(text).map(|hosts| settings.remote.build_hosts = Some(hosts.into()))
+            let text = value::text(text)?;
+            settings.remote.hosts = BuildHost::list(text)?;
+            settings.remote.build_hosts = Some(text.to_owned());
+            Ok(())
+        },
+    },
+    Definition {
+        key: "remote_jobs",
+        variable: "ODINREMOTEJOBS",
+        form: Form::Plain,
+        default: "64",
+        about: "How many steps one execution server is given at once.",
+        apply: |settings, text| jobs(text).map(|jobs| settings.remote.options.jobs = jobs),
+    },
+    Definition {
+        key: "remote_platform",
+        variable: "ODINREMOTEPLATFORM",
+        form: Form::List(","),
+        default: "",
+        about: "The properties that choose a worker, as name=value, separated by commas.",
+        apply: |settings, text| {
+            parse(text).map(|platform| settings.remote.options.platform = platform)
+        },
+    },
+    Definition {
+        key: "remote_timeout",
+        variable: "ODINREMOTETIMEOUT",
+        form: Form::Plain,
+        default: "2",
+        about: "How many seconds a server may take to answer before it counts as down.",
+        apply: |settings, text| {
+            seconds(text).map(|timeout| settings.remote.options.timeout = timeout)
+        },
+    },
+    Definition {
+        key: "remote_headers",
+        variable: HEADERS_VARIABLE,
+        form: Form::Secret(","),
+        default: "",
+        about: "Headers for every request, such as tokens, as name=value, separated by commas.",
+        apply: |settings, text| {
+            parse(text).map(|headers| settings.remote.options.headers = headers)
+        },
+    },
+    Definition {
+        key: "remote_roots",
+        variable: "ODINREMOTEROOTS",
+        form: Form::Path,
+        default: "",
+        about: "A PEM file of the certificates to trust, in place of the system's.",
+        apply: |settings, text| {
+            value::path(text).map(|path| settings.remote.options.roots = Some(path))
+        },
+    },
+    Definition {
+        key: "remote_certificate",
+        variable: "ODINREMOTECERT",
+        form: Form::Path,
+        default: "",
+        about: "A PEM file of this client's certificate.",
+        apply: |settings, text| {
+            value::path(text).map(|path| settings.remote.options.certificate = Some(path))
+        },
+    },
+    Definition {
+        key: "remote_key",
+        variable: "ODINREMOTEKEY",
+        form: Form::Path,
+        default: "",
+        about: "A PEM file of that certificate's key, if it is not in the same file.",
+        apply: |settings, text| {
+            value::path(text).map(|path| settings.remote.options.key = Some(path))
         },
     },
 ];
 
 impl Remote {
-    pub(super) fn attach(&self, _runner: &mut Runner) {}
+    /// Tells a runner of the servers. None is called until a step misses.
+    pub(super) fn attach(&self, runner: &mut Runner) {
+        if let Some(address) = &self.cache {
+            runner.shared = Some(Arc::new(self.server(address, runner.cache())));
+        }
+        self.use_hosts(&self.hosts, runner);
+    }
+
+    /// Gives a runner the hosts in a value of `BuildHosts`, or says what is wrong with that.
+    pub fn set_build_hosts(&self, text: &str, runner: &Runner) -> Result<(), String> {
+        BuildHost::list(text).map(|hosts| self.use_hosts(&hosts, runner))
+    }
+
+    /// Calls each server, and gives its URL with a description of it or with what went wrong.
+    pub fn probe(&self, cache: &Cache) -> Vec<(String, Result<String, String>)> {
+        let executors = self.hosts.iter().filter_map(|host| match host {
+            BuildHost::Remote(address) if Some(address) != self.cache.as_ref() => Some(address),
+            _ => None,
+        });
+        let probe = |address: &Address| (address.to_string(), self.server(address, cache).probe());
+        self.cache.iter().chain(executors).map(probe).collect()
+    }
+
+    fn use_hosts(&self, hosts: &[BuildHost], runner: &Runner) {
+        let host = |host: &BuildHost| match host {
+            BuildHost::Local => Host::Local,
+            BuildHost::Remote(address) => {
+                Host::Remote(Arc::new(self.server(address, runner.cache())))
+            }
+        };
+        runner.set_build_hosts(hosts.iter().map(host).collect());
+    }
+
+    fn server(&self, address: &Address, cache: &Cache) -> Server {
+        Server::new(address.clone(), self.options.clone(), cache)
+    }
+}
+
+fn parse<T: FromStr<Err = String>>(text: &OsStr) -> Result<T, String> {
+    value::text(text)?.parse()
+}
+
+fn jobs(text: &OsStr) -> Result<usize, String> {
+    let jobs = value::text(text)?
+        .parse()
+        .ok()
+        .filter(|jobs| (1..=1000).contains(jobs));
+    jobs.ok_or_else(|| format!("{text:?} is not a number from 1 to 1000"))
+}
+
+fn seconds(text: &OsStr) -> Result<Duration, String> {
+    let seconds = value::text(text)?
+        .parse()
+        .ok()
+        .filter(|seconds| (0.01..=3600.0).contains(seconds));
+    seconds
+        .map(Duration::from_secs_f64)
+        .ok_or_else(|| format!("{text:?} is not a number of seconds from 0.01 to 3600"))
 }

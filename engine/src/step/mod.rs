@@ -18,6 +18,7 @@ mod outcome;
 mod places;
 mod process;
 mod record;
+pub mod remote;
 mod replay;
 mod rule;
 mod runner;

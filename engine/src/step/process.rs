@@ -10,6 +10,7 @@ use rustix::event::{PollFd, PollFlags, poll};
 
 use super::environment::{OBSERVED_VARIABLE, is_terminal};
 use super::record::Recorder;
+use super::remote::HEADERS_VARIABLE;
 use super::transcript::write_to_console;
 use super::{Console, Stdin, Step, Stream, Transcript};
 use crate::observe::{self, Escape, Failure, Launch, Options, PathCall, Watcher};
@@ -50,7 +51,7 @@ impl Sink {
         self.transcript = transcript;
     }
 
-    fn take(&mut self, stream: Stream, bytes: &[u8]) {
+    pub fn take(&mut self, stream: Stream, bytes: &[u8]) {
         self.undelivered = self.undelivered || self.deliver(stream, bytes).is_err();
         self.incomplete = self.incomplete || self.transcript.push(stream, bytes).is_err();
     }
@@ -93,11 +94,8 @@ pub(super) fn observe(
     sink: &mut Sink,
 ) -> Result<ExitStatus, Failure> {
     let stdin = stdin(step).map_err(Failure::Start)?;
-    let variables = [
-        &step.variables[..],
-        &[(OBSERVED_VARIABLE.into(), "1".into())],
-    ]
-    .concat();
+    let mut variables = variables(step);
+    variables.push((OBSERVED_VARIABLE.into(), "1".into()));
     let options = Options {
         waive_readlink: recorder.is_vouched(),
         terminal_stdout: is_terminal(step, Stream::Stdout),
@@ -113,7 +111,7 @@ pub(super) fn observe(
 /// Runs the tool unwatched. On a live console it has our very streams, and leaves no transcript.
 pub(super) fn run(step: &Step, sink: &mut Sink) -> io::Result<ExitStatus> {
     let stdin = stdin(step)?;
-    let mut command = launch(step, &step.variables, stdin.as_ref()).command()?;
+    let mut command = launch(step, &variables(step), stdin.as_ref()).command()?;
     let stream = || {
         if step.console == Console::Live {
             Stdio::inherit()
@@ -158,6 +156,13 @@ fn drain(mut pipes: Vec<(Stream, File)>, sink: &mut Sink) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// The step's own variables. Tokens are blanked out, since what a tool prints is kept and shared.
+fn variables(step: &Step) -> Vec<(OsString, OsString)> {
+    let tokens =
+        std::env::var_os(HEADERS_VARIABLE).map(|_| (HEADERS_VARIABLE.into(), OsString::new()));
+    step.variables.iter().cloned().chain(tokens).collect()
 }
 
 fn stdin(step: &Step) -> io::Result<Option<File>> {

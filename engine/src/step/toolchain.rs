@@ -42,6 +42,13 @@ pub struct Toolchain {
     /// The ways in which they wrap make rules, each as `width,indent,column`: a name that would end
     /// past `width` goes on a new line, after `indent` blanks that count as `column` columns.
     pub rule_layouts: Vec<OsString>,
+    /// Added to a compile, these make it cheap, while it still starts the same programs and reads
+    /// and writes the same files. Without them, compiles are not sent to workers.
+    pub scan_arguments: Vec<OsString>,
+    /// Patterns for arguments with which a compile uses files that such a scan does not.
+    pub local_arguments: Vec<OsString>,
+    /// Words by which a source does the same.
+    pub local_words: Vec<OsString>,
 }
 
 /// Whether any of the patterns matches all of `text`.

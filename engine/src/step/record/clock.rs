@@ -37,7 +37,9 @@ impl Recorder<'_> {
         }
         // A link only copies the dates in its objects.
         if self.step.kind == Kind::Link
-            || !self.read_time_zone && environment::variable(self.step, "TZ").is_none()
+            || !self.read_time_zone
+                && !self.ran_elsewhere
+                && environment::variable(self.step, "TZ").is_none()
         {
             return Ok(());
         }

@@ -9,6 +9,7 @@ mod effects;
 mod facts;
 mod failure;
 mod interest;
+mod scan;
 mod ties;
 mod times;
 mod view;
@@ -21,6 +22,7 @@ use std::time::SystemTime;
 use bstr::{BString, ByteSlice};
 
 use self::interest::{is_interpreter, is_shell, program_of};
+pub(super) use self::scan::Scan;
 use self::view::{State, View, Walk, is_kernel_path};
 use super::check::{is_null_device, listing_digest};
 use super::key::unreadable;
@@ -77,6 +79,8 @@ pub(super) struct Recorder<'a> {
     changes: usize,
     learned_directory: bool,
     read_time_zone: bool,
+    /// Only a scan was watched. The outputs are a worker's, which may have read its clock.
+    ran_elsewhere: bool,
     refusal: Option<Refusal>,
 }
 
@@ -117,6 +121,7 @@ impl<'a> Recorder<'a> {
             changes: 0,
             learned_directory: false,
             read_time_zone: false,
+            ran_elsewhere: false,
             refusal: None,
         };
         recorder.execute(&step.program);

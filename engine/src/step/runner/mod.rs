@@ -1,5 +1,8 @@
 //! Takes a step from look-up to outcome. Whatever goes wrong with the cache, the tool runs.
 
+mod elsewhere;
+
+use std::ffi::OsString;
 use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
@@ -16,6 +19,7 @@ use super::manifest::Manifest;
 use super::places::Anchors;
 use super::process::{self, Sink};
 use super::record::{Recorder, Recording};
+use super::remote::{Hosts, Seat, SharedCache, Sharing};
 use super::search::quotes_arguments;
 use super::trace::{Facts, Trace, as_bytes};
 use super::{Cause, Outcome, Output, Refusal, Source, Step, Stream, Transcript, declared, replay};
@@ -30,10 +34,17 @@ pub struct Runner {
     cache: Arc<Cache>,
     /// On a hit, run the tool as well, and fail the step if the two differ.
     pub check: bool,
+    /// Where to look after a miss, and to leave what is made.
+    pub shared: Option<Arc<dyn SharedCache>>,
+    hosts: Arc<Hosts>,
 }
+
+/// How a tool ended, and its trace if that may be kept.
+type Ended = (ExitStatus, Result<Trace, Refusal>);
 
 /// A step in progress.
 struct Job<'a> {
+    runner: &'a Runner,
     cache: &'a Cache,
     step: &'a Step,
     anchors: &'a Anchors,
@@ -43,6 +54,9 @@ struct Job<'a> {
     causes: Vec<Cause>,
     /// How long the tool takes.
     cost: Duration,
+    sharing: Option<Sharing<'a>>,
+    seat: Seat,
+    remarks: Vec<String>,
 }
 
 impl Runner {
@@ -51,6 +65,8 @@ impl Runner {
         Self {
             cache,
             check: false,
+            shared: None,
+            hosts: Arc::default(),
         }
     }
 
@@ -62,7 +78,7 @@ impl Runner {
     pub fn run(&self, step: &Step) -> io::Result<Outcome> {
         let (start, stopwatch) = (SystemTime::now(), Instant::now());
         let anchors = Anchors::of(step);
-        let mut job = Job::new(&self.cache, step, &anchors)?;
+        let mut job = Job::new(self, step, &anchors)?;
         // Inside an observed step, using the cache would make it one of that step's inputs.
         let nested = std::env::var_os(OBSERVED_VARIABLE).is_some();
         let (status, source) = if nested {
@@ -71,6 +87,8 @@ impl Runner {
             job.work(self.check)?
         };
         let Job {
+            seat,
+            mut remarks,
             sink: Sink { transcript, .. },
             outputs,
             facts,
@@ -78,6 +96,11 @@ impl Runner {
             cost,
             ..
         } = job;
+        drop(seat);
+        remarks.extend(
+            step.observed()
+                .and_then(|observed| observed.unsplit.clone()),
+        );
         let outcome = Outcome {
             status,
             source,
@@ -91,6 +114,7 @@ impl Runner {
                 &self.cache,
                 Record {
                     causes,
+                    remarks,
                     cost,
                     ..record(step, &outcome, start, stopwatch.elapsed())
                 },
@@ -114,10 +138,11 @@ impl Runner {
 }
 
 impl<'a> Job<'a> {
-    fn new(cache: &'a Cache, step: &'a Step, anchors: &'a Anchors) -> io::Result<Self> {
+    fn new(runner: &'a Runner, step: &'a Step, anchors: &'a Anchors) -> io::Result<Self> {
         let sink = Sink::open(step)?;
         Ok(Self {
-            cache,
+            runner,
+            cache: &runner.cache,
             step,
             anchors,
             sink,
@@ -125,6 +150,9 @@ impl<'a> Job<'a> {
             facts: None,
             causes: Vec::new(),
             cost: Duration::ZERO,
+            sharing: None,
+            seat: Seat::default(),
+            remarks: Vec::new(),
         })
     }
 
@@ -136,26 +164,28 @@ impl<'a> Job<'a> {
                 .then(|| replay::restore(cache, trace, anchors))
                 .transpose()
         };
-        let ending = match lookup.find(restore) {
+        let mut found = match lookup.find(restore) {
+            Ok(found) => found,
             Err(refusal) => return self.bypass(refusal),
-            Ok(Found {
-                hit: Some((trace, Some((outputs, transcript)))),
-                ..
-            }) => {
+        };
+        let shared = self.find_shared(&mut found, &mut lookup.digests, restore);
+        let hit_source = if shared {
+            Source::RemoteHit
+        } else {
+            Source::Hit
+        };
+        let Found { hit, key, method } = found;
+        let ending = match hit {
+            Some((trace, Some((outputs, transcript)))) => {
                 self.sink.replay(transcript);
                 (self.outputs, self.facts, self.cost) = (outputs, Some(trace.facts), trace.cost);
-                (exit_status(trace.exit_code), Source::Hit)
+                (exit_status(trace.exit_code), hit_source)
             }
-            Ok(Found {
-                hit: Some((trace, None)),
-                key,
-                method,
-            }) => self.compare(&trace, &key, &method, lookup.digests)?,
-            Ok(Found {
-                hit: None,
-                key,
-                method,
-            }) => {
+            Some((trace, None)) => match self.compare(&trace, &key, &method, lookup.digests)? {
+                (status, Source::Hit) => (status, hit_source),
+                ending => ending,
+            },
+            None => {
                 if let Err(error) = cache.prepare() {
                     return self.bypass(unusable(error));
                 }
@@ -173,6 +203,7 @@ impl<'a> Job<'a> {
 
     /// Runs the tool as if there were no cache.
     fn bypass(&mut self, refusal: Refusal) -> io::Result<(ExitStatus, Source)> {
+        self.take_seat();
         let stopwatch = Instant::now();
         let status = process::run(self.step, &mut self.sink)?;
         self.cost = stopwatch.elapsed();
@@ -186,25 +217,24 @@ impl<'a> Job<'a> {
         method: &Method<'_>,
         digests: Digests<'_>,
     ) -> io::Result<(ExitStatus, Source)> {
-        let (status, trace) = self.execute(method, digests)?;
+        let ((status, trace), source) = match self.delegate(method) {
+            Some(ended) => (ended, Source::RemoteRun),
+            None => (self.execute(method, digests)?, Source::Miss),
+        };
+        self.seat = Seat::default();
         let kept = trace.and_then(|trace| self.keep(key, trace).map_err(unusable));
         if let Err(Refusal::Stranger(_)) = kept {
             let _ = Manifest::update(self.cache, key, |manifest| manifest.strangers = true);
         }
+        let kept = kept.map(|trace| self.share(trace));
         // Whoever next adds to the cache will trim it.
         let _ = self.cache.keep_to_limit();
-        Ok((
-            status,
-            kept.map_or_else(Source::Uncacheable, |()| Source::Miss),
-        ))
+        Ok((status, kept.map_or_else(Source::Uncacheable, |()| source)))
     }
 
-    fn execute(
-        &mut self,
-        method: &Method<'_>,
-        digests: Digests<'_>,
-    ) -> io::Result<(ExitStatus, Result<Trace, Refusal>)> {
+    fn execute(&mut self, method: &Method<'_>, digests: Digests<'_>) -> io::Result<Ended> {
         let (cache, step, anchors) = (self.cache, self.step, self.anchors);
+        self.take_seat();
         let stopwatch = Instant::now();
         match method {
             &Method::Observed { observed, vouched } => {
@@ -218,36 +248,48 @@ impl<'a> Job<'a> {
                     }
                 };
                 self.cost = stopwatch.elapsed();
-                self.disturbance()
-                    .into_iter()
-                    .for_each(|refusal| recorder.refuse(refusal));
-                let Recording {
-                    trace,
-                    facts,
-                    outputs,
-                } = recorder.finish(status, &self.sink.transcript);
-                (self.outputs, self.facts) = (outputs, Some(facts));
-                Ok((status, trace))
+                Ok((status, self.finish_observed(recorder, status)))
             }
             Method::Declared { outputs, inputs } => {
                 let status = process::run(step, &mut self.sink)?;
                 self.cost = stopwatch.elapsed();
-                let refusal = self
-                    .disturbance()
-                    .or((!status.success()).then_some(Refusal::TransientFailure));
-                let trace = refusal
-                    .map_or(Ok(()), Err)
-                    .and_then(|()| inputs.confirm(cache))
-                    .and_then(|()| {
-                        let (trace, files) =
-                            declared::record(cache, step, outputs, anchors, &self.sink.transcript)
-                                .map_err(unusable)?;
-                        self.outputs = files;
-                        Ok(trace)
-                    });
-                Ok((status, trace))
+                Ok((status, self.finish_declared(outputs, inputs, status)))
             }
         }
+    }
+
+    fn finish_observed(
+        &mut self,
+        mut recorder: Recorder<'_>,
+        status: ExitStatus,
+    ) -> Result<Trace, Refusal> {
+        if let Some(refusal) = self.disturbance() {
+            recorder.refuse(refusal);
+        }
+        let Recording {
+            trace,
+            facts,
+            outputs,
+        } = recorder.finish(status, &self.sink.transcript);
+        (self.outputs, self.facts) = (outputs, Some(facts));
+        trace
+    }
+
+    fn finish_declared(
+        &mut self,
+        outputs: &[OsString],
+        inputs: &declared::Inputs,
+        status: ExitStatus,
+    ) -> Result<Trace, Refusal> {
+        let failure = (!status.success()).then_some(Refusal::TransientFailure);
+        self.disturbance().or(failure).map_or(Ok(()), Err)?;
+        inputs.confirm(self.cache)?;
+        let transcript = &self.sink.transcript;
+        let (trace, files) =
+            declared::record(self.cache, self.step, outputs, self.anchors, transcript)
+                .map_err(unusable)?;
+        self.outputs = files;
+        Ok(trace)
     }
 
     /// What, on our side, makes the run that has just ended unfit to keep.
@@ -258,12 +300,13 @@ impl<'a> Job<'a> {
             .or(lost.then_some(Refusal::MessagesLost))
     }
 
-    fn keep(&self, key: &Key, mut trace: Trace) -> io::Result<()> {
+    fn keep(&self, key: &Key, mut trace: Trace) -> io::Result<Trace> {
         trace.cost = self.cost;
         if !self.sink.transcript.is_empty() {
             trace.transcript = Some(self.cache.put(self.sink.transcript.encoded())?);
         }
-        Manifest::update(self.cache, key, |manifest| manifest.add(&trace))
+        Manifest::update(self.cache, key, |manifest| manifest.add(&trace))?;
+        Ok(trace)
     }
 
     /// Runs the tool although `cached` holds, and holds the two against each other.
@@ -359,11 +402,7 @@ fn record(step: &Step, outcome: &Outcome, start: SystemTime, duration: Duration)
         kind: step.kind,
         source: outcome.source.clone(),
         causes: Vec::new(),
-        remarks: step
-            .observed()
-            .and_then(|observed| observed.unsplit.clone())
-            .into_iter()
-            .collect(),
+        remarks: Vec::new(),
         succeeded: outcome.status.success(),
         start,
         duration,

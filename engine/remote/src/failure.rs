@@ -1,0 +1,155 @@
+//! What can go wrong with a call, and whether trying again may help.
+
+use std::error::Error;
+use std::io;
+use std::time::Duration;
+
+use bazel_remote_apis::google::{protobuf, rpc};
+use prost::Message;
+use tonic::{Code, Status};
+
+pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
+
+/// Its text is safe to store: it quotes nothing that a server said.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the server is too slow or hung")]
+    TimedOut,
+    #[error("the server cannot be reached")]
+    Unreachable(#[source] Box<Status>),
+    #[error("the server answered {:?}", .0.code())]
+    Refused(#[source] Box<Status>),
+    #[error("the certificates or the key cannot be used")]
+    Credentials(#[source] Box<dyn Error + Send + Sync>),
+    #[error("the server {0}")]
+    Incapable(&'static str),
+    #[error("the server's answer breaks the protocol")]
+    Malformed,
+    #[error("a blob is evicted or corrupt")]
+    BlobLost,
+    #[error("no worker finished the job in time")]
+    NoWorker,
+    #[error("the build was interrupted")]
+    Interrupted,
+    /// Something about this job, not about the server.
+    #[error("{0}")]
+    Unfit(&'static str),
+    #[error("a file cannot be read or written")]
+    Local(#[from] io::Error),
+}
+
+/// `google.rpc.RetryInfo`, which any status may carry.
+#[derive(Message)]
+struct RetryInfo {
+    #[prost(message, optional, tag = "1")]
+    retry_delay: Option<protobuf::Duration>,
+}
+
+impl From<Status> for Failure {
+    fn from(status: Status) -> Self {
+        // Only a status that was made on our side has a source.
+        match status.source() {
+            Some(_) => Self::Unreachable(status.into()),
+            None => Self::Refused(status.into()),
+        }
+    }
+}
+
+impl Failure {
+    /// Checks a status that came inside an answer.
+    pub fn unless_ok(status: Option<&rpc::Status>) -> Result<()> {
+        match status {
+            Some(status) if status.code != Code::Ok as i32 => {
+                let details = status.encode_to_vec().into();
+                Err(Status::with_details(status.code.into(), &status.message, details).into())
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn code(&self) -> Option<Code> {
+        match self {
+            Self::Refused(status) => Some(status.code()),
+            _ => None,
+        }
+    }
+
+    /// How long to wait before another try, if there is to be one after `tries` so far.
+    pub fn pause_before_retry(&self, tries: u32) -> Option<Duration> {
+        match self {
+            // The connection may have been closed while it was idle.
+            Self::Unreachable(_) if tries == 1 => Some(Duration::ZERO),
+            Self::Refused(status) if tries < 4 => {
+                let backoff = Duration::from_millis(fastrand::u64(10..20) << tries);
+                let passing = matches!(status.code(), Code::Unavailable | Code::Aborted);
+                requested_pause(status).or(passing.then_some(backoff))
+            }
+            _ => None,
+        }
+    }
+
+    /// The failure with all its causes, which may quote the server.
+    pub fn in_full(&self) -> String {
+        let causes = std::iter::successors(Some(self as &dyn Error), |&error| error.source());
+        let mut texts: Vec<String> = causes
+            .map(|cause| match cause.downcast_ref::<Box<Status>>() {
+                Some(status) => status.message().escape_debug().collect(),
+                None => cause.to_string(),
+            })
+            .filter(|text| !text.is_empty())
+            .collect();
+        texts.dedup();
+        texts.join(": ")
+    }
+}
+
+fn requested_pause(status: &Status) -> Option<Duration> {
+    let details = rpc::Status::decode(status.details()).ok()?.details;
+    let info = details
+        .iter()
+        .find(|any| any.type_url.ends_with("/google.rpc.RetryInfo"))?;
+    let delay = RetryInfo::decode(&info.value[..]).ok()?.retry_delay?;
+    let seconds = Duration::from_secs(delay.seconds.try_into().ok()?);
+    seconds.checked_add(Duration::from_nanos(delay.nanos.try_into().ok()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_passing_troubles_are_retried_and_not_for_ever() {
+        let pause = |code, tries| Failure::from(Status::new(code, "")).pause_before_retry(tries);
+        assert!(pause(Code::Unavailable, 3).is_some() && pause(Code::Aborted, 1).is_some());
+        assert_eq!(pause(Code::Unavailable, 4), None);
+        for code in [
+            Code::InvalidArgument,
+            Code::PermissionDenied,
+            Code::ResourceExhausted,
+        ] {
+            assert_eq!(pause(code, 1), None);
+        }
+    }
+
+    #[test]
+    fn the_server_may_say_when_to_retry() {
+        let retry_delay = Some(protobuf::Duration {
+            seconds: 1,
+            nanos: 500_000_000,
+        });
+        let details = vec![protobuf::Any {
+            type_url: "type.googleapis.com/google.rpc.RetryInfo".into(),
+            value: RetryInfo { retry_delay }.encode_to_vec(),
+        }];
+        let status = rpc::Status {
+            code: Code::ResourceExhausted as i32,
+            message: "".into(),
+            details,
+        };
+        let failure = Failure::unless_ok(Some(&status)).unwrap_err();
+        assert_eq!(
+            failure.pause_before_retry(1),
+            Some(Duration::from_millis(1500))
+        );
+    }
+}

@@ -1,0 +1,37 @@
+//! Steps past one machine: results from a shared cache, and runs on other machines' workers.
+//!
+//! This module decides what may travel and checks what comes back. It has no network code: that
+//! is behind the traits in `seam`.
+//!
+//! - `sharing` finds and publishes each trace as an `entry`, which `confinement` keeps in bounds;
+//! - `hosts` picks where a step runs;
+//! - `compile` and `tool` send the two kinds of step to a worker, each with a `mirror` of the files
+//!   that it needs and a `script` that checks the worker first.
+
+pub(super) mod compile;
+mod confinement;
+mod entry;
+mod hosts;
+mod mentions;
+mod mirror;
+mod script;
+mod seam;
+mod sharing;
+pub(super) mod tool;
+
+pub use hosts::Host;
+pub(super) use hosts::{Hosts, Seat};
+pub(super) use script::Messages;
+pub use seam::{BlobName, Contents, Executor, Files, Finished, Job, Node, SharedCache, Trouble};
+pub(super) use sharing::Sharing;
+
+/// The variable that holds the tokens for servers. No tool sees it.
+pub const HEADERS_VARIABLE: &str = "ODINREMOTEHEADERS";
+
+fn require(condition: bool, otherwise: &str) -> Result<(), Trouble> {
+    if condition {
+        Ok(())
+    } else {
+        Err(otherwise.into())
+    }
+}

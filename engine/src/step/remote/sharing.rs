@@ -1,0 +1,220 @@
+//! One step's dealings with the shared cache.
+//!
+//! The shared key is the local one, less what is bound to differ between machines, plus what only
+//! then can. An entry that is found under it is untrusted until all of it has been checked here.
+
+use std::env::consts::ARCH;
+use std::path::{Path, PathBuf};
+
+use bstr::BString;
+
+use super::confinement::is_confined;
+use super::entry::Entry;
+use super::mentions::Mentions;
+use super::{SharedCache, Trouble, require};
+use crate::step::check::check;
+use crate::step::key::{Ingredient, Key, Setting};
+use crate::step::lookup::Method;
+use crate::step::manifest::Manifest;
+use crate::step::places::Anchors;
+use crate::step::search::{Needles, Seeker};
+use crate::step::trace::{Expect, Trace, as_bytes};
+use crate::step::{Cause, Output, Step, Transcript, environment};
+use crate::store::{Cache, Digest, Digests, Hasher, sealed};
+
+/// Variables that say who is building, and in which session. An unknown program is keyed on all
+/// others; on these only if its run gives a sign of using them.
+const PERSONAL: &[&str] = &[
+    "DBUS_SESSION_BUS_ADDRESS",
+    "DISPLAY",
+    "HOME",
+    "HOSTNAME",
+    "LOGNAME",
+    "MAIL",
+    "SSH_AGENT_PID",
+    "SSH_AUTH_SOCK",
+    "SSH_CLIENT",
+    "SSH_CONNECTION",
+    "SSH_TTY",
+    "TMPDIR",
+    "TMUX",
+    "TMUX_PANE",
+    "USER",
+    "WINDOWID",
+    "XDG_RUNTIME_DIR",
+    "XDG_SESSION_ID",
+];
+
+pub(in crate::step) struct Sharing<'a> {
+    shared: &'a dyn SharedCache,
+    cache: &'a Cache,
+    step: &'a Step,
+    anchors: &'a Anchors,
+    key: Digest,
+    /// The key leaves out the [`PERSONAL`] variables, which the local one has.
+    impersonal: bool,
+}
+
+impl<'a> Sharing<'a> {
+    pub fn new(
+        shared: &'a dyn SharedCache,
+        cache: &'a Cache,
+        step: &'a Step,
+        anchors: &'a Anchors,
+        key: &Key,
+        method: &Method<'_>,
+    ) -> Self {
+        let impersonal = matches!(method, Method::Observed { vouched: None, .. });
+        let travels = |ingredient: &&Ingredient| match ingredient {
+            Ingredient::Setting(Setting::Places, _) => false,
+            Ingredient::Variable(name, _) => {
+                !impersonal || !PERSONAL.iter().any(|personal| name == personal)
+            }
+            _ => true,
+        };
+        let mut hasher = Hasher::new();
+        hasher.fields([env!("CARGO_PKG_VERSION"), ARCH]);
+        hasher.fields(key.ingredients.iter().filter(travels).map(sealed::encode));
+        if let Method::Declared { .. } = method {
+            let programs = Mentions::declared(step).programs(step);
+            hasher.fields(
+                programs
+                    .iter()
+                    .map(|path| sealed::encode(&cache.digest_file(path).ok())),
+            );
+        }
+        Self {
+            shared,
+            cache,
+            step,
+            anchors,
+            key: hasher.finish(),
+            impersonal,
+        }
+    }
+
+    /// Offers each entry that holds here to `accept`. The one it takes joins the local cache.
+    pub fn find<T>(
+        &self,
+        local_key: &Key,
+        digests: &mut Digests<'_>,
+        accept: impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> Result<Option<(Trace, T)>, Trouble> {
+        let mut found = Ok(None);
+        self.shared.find(self.key, &mut |bytes| {
+            match self.admit(bytes, digests) {
+                Ok(Some(trace)) => found = Ok(accept(&trace).ok().map(|value| (trace, value))),
+                Ok(None) => {}
+                Err(trouble) => found = Err(trouble),
+            }
+            matches!(found, Ok(Some(_)))
+        })?;
+        if let Ok(Some((trace, _))) = &found {
+            // Without the local copy, the next call asks the server again.
+            let _ = Manifest::update(self.cache, local_key, |manifest| manifest.add(trace));
+            let _ = self.cache.keep_to_limit();
+        }
+        found
+    }
+
+    /// An entry's trace, with its contents stored, if it holds here.
+    fn admit(&self, bytes: &[u8], digests: &mut Digests<'_>) -> Result<Option<Trace>, Trouble> {
+        let entry = Entry::unpack(bytes).filter(|entry| entry.key == self.key);
+        let mut entry = entry.ok_or("an entry is damaged")?;
+        let agrees = |(name, digest): &(BString, Option<Digest>)| {
+            PERSONAL
+                .iter()
+                .any(|personal| name == personal && self.value_digest(personal) == *digest)
+        };
+        if !entry.variables.iter().all(agrees)
+            || check(&mut entry.trace, self.step, self.anchors, digests).is_err()
+        {
+            return Ok(None);
+        }
+        require(
+            is_confined(&entry.trace, self.step, self.anchors),
+            "an entry names a path outside the step's own",
+        )?;
+        self.cache.prepare()?;
+        entry.store_contents(self.cache, self.shared)?;
+        Ok(Some(entry.trace))
+    }
+
+    /// Offers others a trace that has just been kept.
+    pub fn publish(
+        &self,
+        trace: Trace,
+        outputs: &[Output],
+        transcript: &Transcript,
+    ) -> Result<(), Trouble> {
+        if !self.shared.takes_entries() {
+            return Ok(());
+        }
+        let used = if self.impersonal {
+            self.personal_variables_used(&trace, outputs, transcript)?
+        } else {
+            Vec::new()
+        };
+        let variables = used
+            .into_iter()
+            .map(|name| (name.into(), self.value_digest(name)))
+            .collect();
+        let entry = Entry::new(self.key, variables, trace).pack(self.cache, self.shared)?;
+        self.shared.publish(self.key, entry)
+    }
+
+    fn value_digest(&self, name: &str) -> Option<Digest> {
+        environment::variable(self.step, name).map(|value| Digest::of(as_bytes(&value)))
+    }
+
+    /// Those that a script or an argument names, whose value was written out, or below whose path
+    /// the tool looked.
+    fn personal_variables_used(
+        &self,
+        trace: &Trace,
+        outputs: &[Output],
+        transcript: &Transcript,
+    ) -> Result<Vec<&'static str>, Trouble> {
+        let value = |name: &'static str| {
+            Some((
+                environment::variable(self.step, name)?.into_encoded_bytes(),
+                name,
+            ))
+        };
+        let mut written: Needles<_> = PERSONAL.iter().copied().filter_map(value).collect();
+        written.look_in_transcript(transcript)?;
+        outputs
+            .iter()
+            .try_for_each(|output| written.look_in_file(&output.path))?;
+
+        let facts = Vec::from_iter(
+            trace
+                .facts
+                .paths(self.anchors)
+                .into_iter()
+                .zip(&trace.facts.0),
+        );
+        let read = facts
+            .iter()
+            .filter(|(_, fact)| matches!(fact.expect, Expect::Contents { .. }));
+        let mentions = Mentions::of(self.step, read.map(|(path, _)| path));
+        let looked_below = |home: PathBuf| {
+            // What lies in a checkout below the home folder moves with the checkout.
+            let trees = self.anchors.trees.iter().map(|tree| &*tree.path);
+            let moving: Vec<&Path> = trees
+                .filter(|tree| *tree != home && tree.starts_with(&home))
+                .collect();
+            facts.iter().any(|(path, fact)| match fact.expect {
+                Expect::Absent | Expect::Link(_) if home.starts_with(path) => true,
+                _ => path.starts_with(&home) && !moving.iter().any(|tree| path.starts_with(tree)),
+            })
+        };
+        let used = |name: &&str| match environment::variable(self.step, name) {
+            _ if mentions.has_word(name.as_bytes()) || written.found.contains(name) => true,
+            Some(value) => as_bytes(&value).starts_with(b"/") && looked_below(value.into()),
+            // With a home, the tool might have looked there.
+            None => *name == "HOME",
+        };
+        Ok(PERSONAL.iter().copied().filter(used).collect())
+    }
+}

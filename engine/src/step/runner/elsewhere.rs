@@ -1,0 +1,152 @@
+//! The turns that a step takes when there is a shared cache or a remote host.
+//!
+//! Each may come to nothing. The reason then becomes a remark, and the step goes on as usual.
+
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::time::Instant;
+
+use super::{Ended, Job, Runner};
+use crate::signals;
+use crate::step::lookup::{Found, Method};
+use crate::step::record::Recorder;
+use crate::step::remote::compile::{self, Compile};
+use crate::step::remote::{Executor, Host, Messages, Seat, Sharing, Trouble, tool};
+use crate::step::trace::Trace;
+use crate::step::{Cause, Refusal};
+use crate::store::Digests;
+
+impl Runner {
+    /// Sets where steps run, in order of preference, for this runner and its clones.
+    pub fn set_build_hosts(&self, hosts: Vec<Host>) {
+        self.hosts.set(hosts);
+    }
+
+    /// How many steps are worth having under way beyond those that this machine can run.
+    pub fn remote_slots(&self) -> usize {
+        self.hosts.remote_slots()
+    }
+
+    /// While there are remote slots, keeps the tools that run here to this number.
+    pub fn set_local_slots(&self, limit: usize) {
+        self.hosts.set_local_limit(limit);
+    }
+}
+
+impl Job<'_> {
+    /// Seeks in the shared cache what the local one lacks, and says whether it was there.
+    pub(super) fn find_shared<T>(
+        &mut self,
+        found: &mut Found<'_, T>,
+        digests: &mut Digests<'_>,
+        accept: impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> bool {
+        let (None, Some(shared)) = (&found.hit, self.runner.shared.as_deref()) else {
+            return false;
+        };
+        let sharing = Sharing::new(
+            shared,
+            self.cache,
+            self.step,
+            self.anchors,
+            &found.key,
+            &found.method,
+        );
+        let sharing = self.sharing.insert(sharing);
+        if self.step.redo {
+            return false;
+        }
+        match sharing.find(&found.key, digests, accept) {
+            Ok(hit) => found.hit = hit,
+            Err(trouble) => self
+                .remarks
+                .push(format!("shared cache not read: {trouble}")),
+        }
+        found.hit.is_some()
+    }
+
+    pub(super) fn share(&mut self, trace: Trace) {
+        let publish =
+            |sharing: &Sharing<'_>| sharing.publish(trace, &self.outputs, &self.sink.transcript);
+        if let Some(Err(trouble)) = self.sharing.as_ref().map(publish) {
+            self.remarks
+                .push(format!("shared cache not written: {trouble}"));
+        }
+    }
+
+    /// Waits for this machine to have room for the tool.
+    pub(super) fn take_seat(&mut self) {
+        self.runner
+            .hosts
+            .admit(self.step, self.cache, &mut self.seat);
+    }
+
+    /// Runs the tool on a worker, if that is where it belongs and all goes well there.
+    pub(super) fn delegate(&mut self, method: &Method<'_>) -> Option<Ended> {
+        if self.runner.remote_slots() == 0 {
+            return None;
+        }
+        // A signal must wait until the step's files are in order again.
+        let _held = signals::hold();
+        let ended = self.send(method);
+        if let (Err(_), Some(signal)) = (&ended, signals::received()) {
+            return Some((ExitStatus::from_raw(signal), Err(Refusal::Signal)));
+        }
+        ended
+            .map_err(|trouble| self.remarks.push(format!("ran locally: {trouble}")))
+            .ok()?
+    }
+
+    fn send(&mut self, method: &Method<'_>) -> Result<Option<Ended>, Trouble> {
+        match *method {
+            Method::Observed { observed, vouched } => {
+                compile::may_travel(self.step, observed, vouched)?
+            }
+            Method::Declared { outputs, .. } => tool::may_travel(self.step, outputs)?,
+        }
+        let seat = self.runner.hosts.claim(self.step, self.cache)?;
+        match seat.executor() {
+            Some(executor) => self.run_on(executor, method).map(Some),
+            None => {
+                self.seat = seat;
+                Ok(None)
+            }
+        }
+    }
+
+    fn run_on(&mut self, executor: &dyn Executor, method: &Method<'_>) -> Result<Ended, Trouble> {
+        let (cache, step, status) = (self.cache, self.step, ExitStatus::default());
+        let stopwatch = Instant::now();
+        let trace = match method {
+            &Method::Observed { observed, vouched } => {
+                let compile = Compile::begin(step)?;
+                let mut recorder = Recorder::new(
+                    cache,
+                    step,
+                    observed,
+                    vouched,
+                    self.anchors,
+                    Digests::new(cache),
+                );
+                let mut seat = Seat::default();
+                self.runner.hosts.admit(step, cache, &mut seat);
+                let scan = compile.scan(&mut recorder)?;
+                drop(seat);
+                self.receive(compile.send(&scan, executor)?, stopwatch);
+                self.finish_observed(recorder, status)
+            }
+            Method::Declared { outputs, inputs } => {
+                self.receive(tool::run(step, outputs, executor)?, stopwatch);
+                self.finish_declared(outputs, inputs, status)
+            }
+        };
+        Ok((status, trace))
+    }
+
+    fn receive(&mut self, messages: Messages, stopwatch: Instant) {
+        self.cost = stopwatch.elapsed();
+        messages
+            .iter()
+            .for_each(|(stream, text)| self.sink.take(*stream, text));
+    }
+}
