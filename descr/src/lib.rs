@@ -5,6 +5,7 @@
 //! through a [`Host`], which may run a command as a cached step, print it, or give it another meaning.
 
 mod check;
+pub mod call;
 mod description;
 mod error;
 mod host;

@@ -25,3 +25,6 @@ pub const GRAPH_DEPTH: usize = 500;
 
 /// How many operations may lie between an object and its source, where files supply them.
 pub const DERIVATION_DEPTH: usize = 250_000;
+
+/// The inputs that `USE` may bring into the tools of all packages together.
+pub const USED_INPUTS: usize = 100_000;

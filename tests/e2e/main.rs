@@ -1,3 +1,6 @@
 //! End-to-end tests: the real programs, in a scratch directory, with real tools.
 
+mod call_expressions;
+mod links;
+mod projects;
 mod tooling;

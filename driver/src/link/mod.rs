@@ -1,5 +1,111 @@
 //! The program `acd`: a link that stands in for a compiler, the launcher form, and the classic driver.
+//!
+//! This file decides which of them is meant. A compiler's call goes on in `invocation`.
 
 mod compiler;
+mod evaluation;
+mod invocation;
 
+use std::ffi::{OsStr, OsString};
+use std::path::Path;
+use std::process::ExitCode;
+
+use odin_descr::{Description, Dialect};
+
+use crate::{classic, cli};
 pub use compiler::{is_compiler_name, real_compiler};
+
+/// The program's own name.
+const ACD: &str = "acd";
+
+/// The description for a compiler that is known only because the launcher form names it.
+const OTHER: &str = "other";
+
+/// What is wanted of a command line.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    Run,
+    PrintExpression,
+}
+
+/// Runs `acd`, given its whole command line.
+pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
+    let program = words.next().unwrap_or_else(|| ACD.into());
+    let arguments: Vec<OsString> = words.collect();
+    let name = base_name(&program);
+    if name != ACD {
+        return called_as(name, name, &arguments, Purpose::Run);
+    }
+    match arguments.split_first() {
+        Some((option, rest)) if option == "--expr" => launch(rest, Purpose::PrintExpression),
+        Some((option, _)) if option == "--help" || option == "--version" => {
+            cli::acd::command().get_matches_from([&program, option]);
+            ExitCode::SUCCESS
+        }
+        _ => launch(&arguments, Purpose::Run),
+    }
+}
+
+/// `acd gcc -c a.c`, unless the words are for the classic driver.
+fn launch(words: &[OsString], purpose: Purpose) -> ExitCode {
+    match words.split_first() {
+        Some((compiler, arguments)) if is_compiler_name(base_name(compiler)) => {
+            called_as(base_name(compiler), compiler, arguments, purpose)
+        }
+        Some((compiler, arguments)) if is_other_compiler(compiler, arguments) => {
+            let description = Description::shipped(OTHER.as_ref()).expect("it is shipped");
+            invocation::serve(
+                &description,
+                base_name(compiler),
+                compiler,
+                arguments,
+                purpose,
+            )
+        }
+        _ => run_classic(ACD.as_ref(), words, purpose),
+    }
+}
+
+/// Whether the first word is a program, and nothing calls for a classic description.
+fn is_other_compiler(first: &OsStr, rest: &[OsString]) -> bool {
+    let names_description = rest.iter().any(|word| word == "-name" || word == "-descr");
+    !names_description
+        && which::which(first).is_ok()
+        && matches!(Description::installed(ACD.as_ref()), Ok(None))
+}
+
+/// Serves the call name `name`. If that is a compiler's, `compiler` is the name or the path to run.
+fn called_as(name: &OsStr, compiler: &OsStr, arguments: &[OsString], purpose: Purpose) -> ExitCode {
+    let shipped = || {
+        is_compiler_name(name)
+            .then(|| Description::shipped(name))
+            .flatten()
+    };
+    match Description::installed(name).map(|own| own.or_else(shipped)) {
+        Ok(Some(description)) if description.dialect() == Dialect::Call => {
+            invocation::serve(&description, name, compiler, arguments, purpose)
+        }
+        _ => run_classic(name, arguments, purpose),
+    }
+}
+
+/// Serves a call for which the classic options have chosen a call description.
+pub(crate) fn call_described(
+    description: &Description,
+    name: &OsStr,
+    arguments: &[OsString],
+    purpose: Purpose,
+) -> ExitCode {
+    invocation::serve(description, name, name, arguments, purpose)
+}
+
+fn run_classic(name: &OsStr, arguments: &[OsString], purpose: Purpose) -> ExitCode {
+    match purpose {
+        Purpose::Run => classic::main(name, arguments.to_vec()),
+        Purpose::PrintExpression => classic::expression(name, arguments.to_vec()),
+    }
+}
+
+fn base_name(path: &OsStr) -> &OsStr {
+    Path::new(path).file_name().unwrap_or(path)
+}

@@ -13,6 +13,7 @@
 mod browse;
 mod built;
 mod builtin;
+pub mod compile;
 mod cycle;
 mod database;
 mod disk;
@@ -40,6 +41,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use crate::graph::Graph;
+use crate::program::Program;
 use crate::signals;
 use crate::step::{Console, Runner};
 pub use browse::Vertex;
@@ -73,8 +75,8 @@ pub struct Options {
     pub directory: PathBuf,
     /// Where the messages of observed tools go.
     pub console: Console,
-    /// The compiler that observed tools run, and the name it is called by, if the caller has chosen.
-    pub program: Option<(PathBuf, OsString)>,
+    /// The compiler that observed tools run, if the caller has found it.
+    pub program: Option<Program>,
 }
 
 /// What a caller wants of the step that makes one of its goals.
@@ -84,6 +86,8 @@ pub struct Delivery {
     pub destination: Option<PathBuf>,
     /// The caller's own words for the step's arguments.
     pub spelling: Option<Vec<OsString>>,
+    /// Why the caller did not break its call into parts, for the statistics.
+    pub unsplit: Option<String>,
 }
 
 pub struct Evaluator {

@@ -8,6 +8,7 @@ use super::{
     Graph, Help, ObjectType, Package, PackageId, Parameter, ParameterId, Pattern, Tool, ToolId,
     TypeId, Variable,
 };
+use crate::eval::compile::Family;
 
 /// A graph under construction. It starts with the built-in types and parameters.
 ///
@@ -112,6 +113,11 @@ impl GraphBuilder {
     /// Gives files that match `pattern` the type `ty`. The first declaration stands.
     pub fn source(&mut self, pattern: Pattern, ty: TypeId) {
         self.graph.patterns.entry(pattern).or_insert(ty);
+    }
+
+    /// The facts declared so far under a toolchain's name, to add to.
+    pub(crate) fn toolchain(&mut self, name: BString) -> &mut Family {
+        self.graph.toolchains.entry(name).or_default()
     }
 
     pub fn banner(&mut self, line: impl Into<BString>) {

@@ -19,6 +19,7 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
+use crate::eval::compile::Family;
 pub use builder::GraphBuilder;
 pub use builtin::Builtin;
 pub use formula::{Action, Argument, Formula, Start};
@@ -35,6 +36,7 @@ pub struct Graph {
     packages: Vec<Package>,
     variables: IndexMap<BString, Variable, RandomState>,
     patterns: IndexMap<Pattern, TypeId, RandomState>,
+    toolchains: HashMap<BString, Family>,
     banners: Vec<BString>,
     fingerprint: Option<[u8; 32]>,
     type_names: HashMap<BString, TypeId>,
@@ -120,6 +122,11 @@ impl Graph {
     /// The declared variables, in order. Every tool gets them in its environment.
     pub fn variables(&self) -> impl Iterator<Item = &Variable> {
         self.variables.values()
+    }
+
+    /// What TOOLCHAIN declarations say under this name.
+    pub(crate) fn toolchain(&self, name: &BStr) -> Option<&Family> {
+        self.toolchains.get(name)
     }
 
     /// The lines that packages put in place of the terminal's greeting.

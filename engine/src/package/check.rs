@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::load::{Origin, Origins};
+use crate::eval::compile;
 use crate::expr::SecondOrder;
 use crate::graph::{Action, Formula, Graph, Input, Start, Tool, ToolKind, TypeId};
 use crate::limits;
@@ -76,6 +77,7 @@ fn check_tool(graph: &Graph, tool: &Tool) -> Result<(), Diagnostic> {
     let takes_one = tool.inputs.len() == 1;
     let fault = match tool.kind {
         ToolKind::Exec => return check_exec(graph, tool),
+        ToolKind::Observe => return check_observe(graph, tool),
         ToolKind::Collect if makes_one(TypeId::LIST) => return Ok(()),
         ToolKind::Collect if !makes_one(TypeId::REFERENCE) => {
             "COLLECT makes one list or one reference"
@@ -90,6 +92,16 @@ fn check_tool(graph: &Graph, tool: &Tool) -> Result<(), Diagnostic> {
         _ => return Ok(()),
     };
     Err(Diagnostic::new(fault))
+}
+
+fn check_observe(graph: &Graph, tool: &Tool) -> Result<(), Diagnostic> {
+    let is_file = |output: &TypeId| graph.is_a(*output, TypeId::FILE);
+    if tool.outputs.len() > 2 || !tool.outputs.iter().all(is_file) {
+        return Err(Diagnostic::new(
+            "OBSERVE makes a file, and at most a directory besides",
+        ));
+    }
+    compile::check(&tool.inputs).map_err(Diagnostic::new)
 }
 
 fn check_exec(graph: &Graph, tool: &Tool) -> Result<(), Diagnostic> {

@@ -40,6 +40,10 @@ pub(super) enum Declaration {
     },
     /// To be parsed by [`tool`].
     Tool(ToolKind),
+    /// To be parsed by [`arguments`].
+    Arguments,
+    /// To be parsed by [`toolchain`].
+    Toolchain,
 }
 
 pub(super) enum Supertype {
@@ -56,6 +60,8 @@ pub(super) struct ToolText {
 pub(super) enum InputText {
     Word(BString),
     Object(Expression, Reliance),
+    /// `USE name`
+    Use(Name),
 }
 
 const TOOLS: [(&str, ToolKind); 5] = [
@@ -107,6 +113,12 @@ pub(super) fn declaration(statement: &Statement<'_>) -> Result<Declaration, Diag
     {
         return Ok(Declaration::Tool(kind));
     }
+    if starts_with_keyword(statement, "ARGUMENTS") {
+        return Ok(Declaration::Arguments);
+    }
+    if starts_with_keyword(statement, "TOOLCHAIN") {
+        return Ok(Declaration::Toolchain);
+    }
     if starts_with_keyword(statement, "BANNER") {
         return statement
             .parse(preceded(any, expect("the banner's text", word)))
@@ -116,10 +128,12 @@ pub(super) fn declaration(statement: &Statement<'_>) -> Result<Declaration, Diag
         && let Some(word) = first.word()
         && !others.first().is_some_and(|second| second.is_sign(b'*'))
     {
-        let keywords = TOOLS
-            .map(|(keyword, _)| keyword)
-            .into_iter()
-            .chain(["BANNER", "INCLUDE"]);
+        let keywords = TOOLS.map(|(keyword, _)| keyword).into_iter().chain([
+            "ARGUMENTS",
+            "BANNER",
+            "INCLUDE",
+            "TOOLCHAIN",
+        ]);
         let error = statement.source.error(
             first.span,
             format!("unknown kind of entry `{}`", word.as_bstr()),
@@ -263,6 +277,8 @@ pub(super) fn tool(statement: &Statement<'_>) -> Result<ToolText, Diagnostic> {
     );
     let outputs = expect("an output, such as `(:o)`", repeat(1.., output));
     let needs = opt(preceded(keyword("NEEDS"), inputs)).map(Option::unwrap_or_default);
+    let is_observed = starts_with_keyword(statement, "OBSERVE");
+    let inputs = if is_observed { template } else { inputs };
     let (_, inputs, needs, (), outputs) = statement.parse((any, inputs, needs, arrow, outputs))?;
     Ok(ToolText {
         inputs,
@@ -271,12 +287,48 @@ pub(super) fn tool(statement: &Statement<'_>) -> Result<ToolText, Diagnostic> {
     })
 }
 
+/// `ARGUMENTS name input...`, once the variables in it are replaced.
+pub(super) fn arguments(statement: &Statement<'_>) -> Result<(Name, Vec<InputText>), Diagnostic> {
+    statement.parse(preceded(
+        any,
+        (expect("a name for the arguments", name), template),
+    ))
+}
+
+/// `TOOLCHAIN name fact word...`
+pub(super) fn toolchain(
+    statement: &Statement<'_>,
+) -> Result<(BString, Name, Vec<BString>), Diagnostic> {
+    let words = expect("a word; a pattern with `*` needs quotes", repeat(1.., word));
+    let (toolchain, fact) = (
+        expect("the toolchain's name", word),
+        expect("the name of a fact", name),
+    );
+    statement.parse(preceded(any, (toolchain, fact, words)))
+}
+
 fn keyword<'t>(keyword: &'static str) -> impl Parser<Tokens<'t>, (), Failure> {
     any.verify(move |token: &&Token<'_>| token.is_keyword(keyword))
         .void()
 }
 
+const INPUT: &str = "an input: a word, or an expression in parentheses";
+
 fn inputs(input: &mut Tokens<'_>) -> Parsed<Vec<InputText>> {
+    expect(INPUT, repeat(1.., one_input)).parse_next(input)
+}
+
+/// The inputs of an observed tool, which may use declared arguments.
+fn template(input: &mut Tokens<'_>) -> Parsed<Vec<InputText>> {
+    let used = preceded(keyword("USE"), expect("the name of some ARGUMENTS", name));
+    expect(
+        INPUT,
+        repeat(1.., alt((used.map(InputText::Use), one_input))),
+    )
+    .parse_next(input)
+}
+
+fn one_input(input: &mut Tokens<'_>) -> Parsed<InputText> {
     let plain = preceded(not(keyword("NEEDS")), word).map(InputText::Word);
     let mark = alt((
         sign(b'@').value(Reliance::Name),
@@ -284,9 +336,5 @@ fn inputs(input: &mut Tokens<'_>) -> Parsed<Vec<InputText>> {
     ));
     let object = (Setting::ToolInput.parenthesized(), opt(mark))
         .map(|(object, mark)| InputText::Object(object, mark.unwrap_or(Reliance::Value)));
-    expect(
-        "an input: a word, or an expression in parentheses",
-        repeat(1.., alt((plain, object))),
-    )
-    .parse_next(input)
+    alt((plain, object)).parse_next(input)
 }

@@ -3,6 +3,7 @@
 //! A name may be used before it is declared, even in an earlier package. So a first pass takes
 //! the names and the variables, and a second what refers to them.
 
+use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
 
@@ -11,9 +12,11 @@ use foldhash::HashMap;
 
 use super::dg::{self, Declaration, InputText, Supertype};
 use super::texts::Texts;
+use crate::eval::compile::Family;
 use crate::expr::lexer::Statement;
 use crate::expr::{Expression, Name, Root};
 use crate::graph::{Graph, GraphBuilder, Help, Input, PackageId, Tool, ToolKind, TypeId, Variable};
+use crate::limits;
 use crate::text::{Diagnostic, Source, Span};
 
 /// Gives the value that overrides a declared variable's default.
@@ -40,6 +43,10 @@ struct Loader<'s> {
     origins: Origins<'s>,
     /// The name of each declared parameter's type. The first declaration stands.
     forms: HashMap<BString, (Name, &'s Source)>,
+    /// What `USE name` stands for. The last declaration so far stands.
+    arguments: HashMap<BString, Vec<Input>>,
+    /// How many inputs `USE` has brought in.
+    used: usize,
 }
 
 /// `cache` is the value of `$ODINCACHE`.
@@ -52,6 +59,8 @@ pub(super) fn load<'s>(
         builder: GraphBuilder::new(),
         origins: Origins::default(),
         forms: HashMap::default(),
+        arguments: HashMap::default(),
+        used: 0,
     };
     let help = Help::rare("the directory of installed packages and derived files");
     loader.builder.variable(Variable {
@@ -115,7 +124,7 @@ impl<'s> Loader<'s> {
                     value,
                 });
             }
-            Declaration::Banner(_) | Declaration::Source(..) | Declaration::Tool(_) => {}
+            _ => {}
         }
         Ok(())
     }
@@ -140,7 +149,7 @@ impl<'s> Loader<'s> {
                 let path: PathBuf = graph[package].directory.join(path).components().collect();
                 Ok(path.into_os_string().into_vec().into())
             }
-            InputText::Object(..) => {
+            _ => {
                 let span = statement.tokens[value_at].span.to(statement.span());
                 Err(statement
                     .source
@@ -176,6 +185,8 @@ impl<'s> Loader<'s> {
                 self.mention(&name.text, help)?;
             }
             Declaration::Tool(kind) => self.tool(kind, entry.package, entry.statement)?,
+            Declaration::Arguments => self.arguments(entry.statement)?,
+            Declaration::Toolchain => self.toolchain(entry.statement)?,
             Declaration::Variable { .. } => {}
         }
         Ok(())
@@ -219,6 +230,29 @@ impl<'s> Loader<'s> {
         Ok(())
     }
 
+    fn arguments(&mut self, mut statement: Statement<'_>) -> Result<(), Diagnostic> {
+        self.prepare_inputs(&mut statement)?;
+        let (name, inputs) = dg::arguments(&statement)?;
+        let inputs = self.inputs(inputs, statement.source)?;
+        self.arguments.insert(name.text, inputs);
+        Ok(())
+    }
+
+    fn toolchain(&mut self, mut statement: Statement<'_>) -> Result<(), Diagnostic> {
+        dg::replace_variables(&mut statement, 0, self.builder.graph())?;
+        let (toolchain, fact, words) = dg::toolchain(&statement)?;
+        let words = words
+            .into_iter()
+            .map(|word| OsString::from_vec(word.into()));
+        if self.builder.toolchain(toolchain).declare(&fact.text, words) {
+            return Ok(());
+        }
+        let error = statement
+            .source
+            .error(fact.span, format!("unknown fact `{fact}`"));
+        Err(error.suggest("", &fact.text, Family::fact_names()))
+    }
+
     /// Replaces the variables in a statement, and notes the parameters that it mentions.
     fn prepare_inputs(&mut self, statement: &mut Statement<'_>) -> Result<(), Diagnostic> {
         dg::replace_variables(statement, 0, self.builder.graph())?;
@@ -236,15 +270,38 @@ impl<'s> Loader<'s> {
         Ok(())
     }
 
-    fn inputs(&self, inputs: Vec<InputText>, source: &Source) -> Result<Vec<Input>, Diagnostic> {
-        let resolve = |input| match input {
-            InputText::Word(word) => Ok(Input::Word(word)),
-            InputText::Object(object, reliance) => Ok(Input::Object(
-                self.builder.graph().resolve(object, Some(source))?,
-                reliance,
-            )),
+    fn inputs(&mut self, texts: Vec<InputText>, source: &Source) -> Result<Vec<Input>, Diagnostic> {
+        let mut inputs = Vec::with_capacity(texts.len());
+        for text in texts {
+            match text {
+                InputText::Word(word) => inputs.push(Input::Word(word)),
+                InputText::Object(object, reliance) => {
+                    let formula = self.builder.graph().resolve(object, Some(source))?;
+                    inputs.push(Input::Object(formula, reliance));
+                }
+                InputText::Use(name) => inputs.extend_from_slice(self.used(&name, source)?),
+            }
+        }
+        Ok(inputs)
+    }
+
+    fn used(&mut self, name: &Name, source: &Source) -> Result<&[Input], Diagnostic> {
+        let Some(inputs) = self.arguments.get(&name.text) else {
+            let error = source.error(
+                name.span,
+                format!("no ARGUMENTS named `{name}` come before this"),
+            );
+            return Err(error.suggest("", &name.text, self.arguments.keys()));
         };
-        inputs.into_iter().map(resolve).collect()
+        self.used += inputs.len();
+        if self.used > limits::USED_INPUTS {
+            let most = limits::USED_INPUTS;
+            return Err(source.error(
+                name.span,
+                format!("USE brings in more than the limit of {most} inputs"),
+            ));
+        }
+        Ok(inputs)
     }
 
     fn type_named(&self, name: &Name, source: &Source) -> Result<TypeId, Diagnostic> {

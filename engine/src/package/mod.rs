@@ -12,7 +12,6 @@ pub(crate) mod tests;
 mod texts;
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use crate::graph::Graph;
 use crate::text::Diagnostic;
@@ -23,7 +22,7 @@ use texts::Texts;
 /// Looks up an environment variable.
 pub type Environment<'a> = &'a dyn Fn(&OsStr) -> Option<OsString>;
 
-/// The graph of a few embedded packages, with their variables as the environment has them now.
+/// The graph of a few embedded packages, with their variables at their defaults.
 ///
 /// This is the quick way, for a compiler call: it touches no file, so the packages have no
 /// directories and their EXEC tools cannot run, and it leaves out the checks that installing makes.
@@ -37,7 +36,5 @@ pub fn transient_graph(
             embedded::read(library, path)
         })?;
     }
-    let mut setting =
-        |name: &[u8]| std::env::var_os(OsStr::from_bytes(name)).map(OsString::into_vec);
-    Ok(load::load(&texts, b"", &mut setting)?.0)
+    Ok(load::load(&texts, b"", &mut |_| None)?.0)
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::node::Value;
 use super::object::{ObjectId, Scope};
-use super::{Class, Halt, Object, Status, Task, builtin, disk};
+use super::{Class, Halt, Object, Status, Task, builtin, compile, disk};
 use crate::expr;
 use crate::graph::{Input, ToolId, ToolKind};
 use crate::text::Diagnostic;
@@ -21,7 +21,7 @@ pub(super) fn run(task: &mut Task, tool: ToolId, base: Object) -> Result<Value, 
     let tool = &graph[tool];
     match tool.kind {
         ToolKind::Exec => exec::exec(task, tool),
-        ToolKind::Observe => Err(Halt::error("observed tools are not available")),
+        ToolKind::Observe => task.produce(|task| compile::make(task, &graph, tool)),
         ToolKind::Builtin(builtin) => builtin::make(task, builtin, base),
         ToolKind::Native(index) => {
             let native = task.evaluator.natives.get(index).cloned();

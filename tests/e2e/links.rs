@@ -1,0 +1,186 @@
+//! How a link or the launcher finds its description and the real compiler.
+
+use odin_tests::{SYSTEM_PATH, Sandbox, programs};
+
+fn with_source() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.c", "int main(void) { return 0; }\n");
+    sandbox
+}
+
+/// The sandbox's `PATH`, with the folder `tools` between the links and the system.
+fn put_tools_on_path(sandbox: &mut Sandbox) {
+    let (root, programs) = (sandbox.root().display(), programs());
+    let path = format!(
+        "{root}/links:{root}/work/tools:{}:{SYSTEM_PATH}",
+        programs.display()
+    );
+    sandbox.set_env("PATH", path);
+}
+
+#[test]
+fn the_launcher_shares_entries_with_the_links() {
+    let sandbox = with_source();
+    sandbox.sh("gcc -c a.c").succeeds();
+    for compiler in ["gcc", "/usr/bin/gcc", "$WORK/../links/gcc"] {
+        let script = format!("acd {compiler} -c a.c -o b.o; cmp a.o b.o; rm b.o");
+        sandbox.cached(&script).succeeds();
+    }
+    assert_eq!(sandbox.stats().counts(), (3, 1, 0));
+}
+
+#[test]
+fn the_launcher_caches_a_compiler_that_it_does_not_know() {
+    let sandbox = with_source();
+    sandbox.script("sitecc", r#"exec /usr/bin/gcc "$@""#);
+    sandbox.sh("acd ./sitecc -c a.c; mv a.o first.o").succeeds();
+    sandbox
+        .cached("acd ./sitecc -c a.c; cmp a.o first.o")
+        .succeeds();
+}
+
+#[test]
+fn names_with_a_version_or_a_target_are_compilers() {
+    let mut sandbox = with_source();
+    put_tools_on_path(&mut sandbox);
+    for name in ["gcc-99", "arm-none-eabi-gcc", "riscv64-linux-gnu-g++-13"] {
+        sandbox.link(name);
+        sandbox
+            .bare(&format!("mkdir -p tools; ln -s /usr/bin/gcc tools/{name}"))
+            .succeeds();
+        sandbox.sh(&format!("{name} -c a.c; rm a.o")).succeeds();
+        sandbox.cached(&format!("{name} -c a.c; rm a.o")).succeeds();
+    }
+}
+
+#[test]
+fn f77_falls_back_to_gfortran() {
+    let sandbox = Sandbox::new();
+    sandbox.script("tools/gfortran", r#"echo "gfortran $*""#);
+    let script = "PATH=$WORK/../links:$WORK/tools f77 -c a.f";
+    sandbox.sh(script).succeeds().stdout("gfortran -c a.f\n");
+}
+
+#[test]
+fn with_no_real_compiler_the_status_is_127() {
+    let sandbox = with_source();
+    let run = sandbox.sh("PATH=$WORK/../links gcc -c a.c");
+    run.status(127)
+        .stderr("acd: cannot find a real `gcc` on PATH\n");
+}
+
+#[test]
+fn copies_of_acd_do_not_go_in_circles() {
+    let mut sandbox = with_source();
+    sandbox
+        .sh("mkdir tools; cp $(command -v acd) tools/gcc")
+        .succeeds();
+    sandbox
+        .sh("PATH=$WORK/../links:$WORK/tools gcc -c a.c")
+        .status(127);
+    put_tools_on_path(&mut sandbox);
+    sandbox.sh("gcc -c a.c; test -s a.o").succeeds().stderr("");
+}
+
+#[test]
+fn a_wrapper_that_calls_its_own_name_reaches_the_compiler() {
+    let mut sandbox = with_source();
+    sandbox.script("tools/gcc", r#"echo wrapped; exec gcc "$@""#);
+    put_tools_on_path(&mut sandbox);
+    sandbox
+        .sh("gcc -c a.c; test -s a.o")
+        .succeeds()
+        .stdout("wrapped\n");
+}
+
+#[test]
+fn another_compiler_cache_on_path_is_passed_over() {
+    let mut sandbox = with_source();
+    sandbox.script("tools/ccache", "echo reached ccache; exit 1");
+    sandbox.sh("ln -s ccache tools/gcc").succeeds();
+    put_tools_on_path(&mut sandbox);
+    sandbox.sh("gcc -c a.c").succeeds().stdout("");
+    sandbox.cached("gcc -c a.c").succeeds();
+}
+
+#[test]
+fn a_classic_description_replaces_the_shipped_one() {
+    let sandbox = with_source();
+    sandbox.write(
+        "lib/gcc/descr",
+        "stop .o\ntransform .c .o\n\techo mine $*\n",
+    );
+    sandbox
+        .sh("ACDPATH=$WORK/lib gcc a.c")
+        .succeeds()
+        .stdout("mine a.c\n");
+}
+
+#[test]
+fn one_more_flag_is_one_more_rule() {
+    let mut sandbox = with_source();
+    sandbox.write(
+        "lib/gcc/descr",
+        "= odin call\narg -ftrapv\n\tflags $*\ninclude gnu\n",
+    );
+    let expression = "acd --expr gcc -ftrapv -c a.c";
+    sandbox.sh(expression).stdout_has(":call\n");
+    sandbox.set_env("ACDPATH", sandbox.path("lib"));
+    sandbox
+        .sh(expression)
+        .stdout("a.c +cc=gcc +cc_flags=-ftrapv :o\n");
+    sandbox.sh("gcc -ftrapv -c a.c").succeeds();
+    sandbox.cached("gcc -ftrapv -c a.c -o b.o").succeeds();
+}
+
+#[test]
+fn a_faulty_call_description_is_reported_and_the_compiler_runs() {
+    let sandbox = with_source();
+    sandbox.write("lib/gcc/descr", "= odin call\nsource a.c\n");
+    let run = sandbox.sh("ACDPATH=$WORK/lib gcc -c a.c; test -s a.o");
+    run.succeeds().stderr_has("usage: source LANGUAGE FILE");
+    assert_eq!(sandbox.stats().counts(), (0, 0, 1));
+}
+
+#[test]
+fn odindisable_leaves_the_cache_alone() {
+    let sandbox = with_source();
+    sandbox
+        .sh("ODINDISABLE=1 gcc -c a.c; test -s a.o")
+        .succeeds();
+    assert!(!sandbox.cache().exists());
+}
+
+#[test]
+fn calls_that_are_not_cached_or_not_split_are_counted_with_their_reasons() {
+    let sandbox = with_source();
+    sandbox
+        .sh("gcc -ftime-report -c a.c; gcc -ftrapv -c a.c")
+        .succeeds();
+    let stats = sandbox.stats();
+    assert_eq!(stats.counts(), (0, 1, 1));
+    for reason in ["the compiler times itself", "unknown flag -ftrapv"] {
+        assert!(stats.json.to_string().contains(reason), "{}", stats.json);
+    }
+}
+
+#[test]
+fn after_an_edit_only_that_source_of_a_call_is_compiled() {
+    let sandbox = with_source();
+    sandbox.write("b.c", "int b = 1;\n");
+    sandbox.sh("cc a.c b.c -o prog").succeeds();
+    assert_eq!(sandbox.stats().counts(), (0, 3, 0));
+    sandbox.write("b.c", "int b = 2;\n");
+    sandbox.sh("cc a.c b.c -o prog").succeeds();
+    assert_eq!(sandbox.stats().counts(), (1, 5, 0));
+    assert_eq!(sandbox.list("."), ["a.c", "b.c", "prog"]);
+    assert!(sandbox.list("../tmp").is_empty());
+}
+
+#[test]
+fn a_link_ignores_odinfiles_and_the_variables_of_packages() {
+    let sandbox = with_source();
+    sandbox.write("Odinfile", "a.c == <<\nnot C at all\n");
+    let run = sandbox.sh("ODIN_CC_FLAGS=-bad gcc -c a.c; cat a.c");
+    run.succeeds().stdout("int main(void) { return 0; }\n");
+}
