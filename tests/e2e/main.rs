@@ -4,3 +4,4 @@ mod call_expressions;
 mod links;
 mod projects;
 mod tooling;
+mod trust;
