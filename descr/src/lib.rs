@@ -4,8 +4,8 @@
 //! initialization, the scan of the arguments, and compilation. Whatever touches the world goes
 //! through a [`Host`], which may run a command as a cached step, print it, or give it another meaning.
 
-mod check;
 pub mod call;
+mod check;
 mod description;
 mod error;
 mod host;

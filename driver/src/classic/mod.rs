@@ -39,12 +39,16 @@ fn with_description(
         Ok(options) => options,
         Err(Misuse(cause)) => {
             let name = call_name.display();
-            complain(call_name, format!("{cause}\nusage: {name} {USAGE}").as_bytes());
+            complain(
+                call_name,
+                format!("{cause}\nusage: {name} {USAGE}").as_bytes(),
+            );
             return UNUSABLE.into();
         }
     };
     let invocation = &options.invocation;
-    let ending = Description::find(options.description()).and_then(|found| action(&found, invocation));
+    let ending =
+        Description::find(options.description()).and_then(|found| action(&found, invocation));
     conclude(&invocation.call_name, ending)
 }
 
@@ -58,7 +62,8 @@ fn run(description: &Description, invocation: &Invocation) -> Result<(), Error> 
     // Dropped last, so that no signal ends us before the temporaries are gone.
     let _held = signals::hold();
     let mut passes = Passes::new(&invocation, &runner)?;
-    let mut interpreter = Interpreter::new(&invocation.call_name, &invocation.arguments, &mut passes);
+    let mut interpreter =
+        Interpreter::new(&invocation.call_name, &invocation.arguments, &mut passes);
     interpreter.run(description)?;
     interpreter.compile()
 }

@@ -8,7 +8,8 @@ use odin_descr::Invocation;
 /// The level of a `-v` that gives none.
 const DEFAULT_VERBOSITY: u32 = 2;
 
-pub(super) const USAGE: &str = "[-v[N]] [-vn[N]] [-name NAME] [-descr DESCR] [-T DIR] [ARGUMENT]...";
+pub(super) const USAGE: &str =
+    "[-v[N]] [-vn[N]] [-name NAME] [-descr DESCR] [-T DIR] [ARGUMENT]...";
 
 #[derive(Debug)]
 pub(super) struct Options {
@@ -36,7 +37,9 @@ impl Options {
                 b"-name" => invocation.call_name = value()?,
                 b"-descr" => description = Some(value()?),
                 b"-T" => invocation.temporary_root = Some(value()?.into()),
-                [b'-', b'T', root @ ..] => invocation.temporary_root = Some(OsStr::from_bytes(root).into()),
+                [b'-', b'T', root @ ..] => {
+                    invocation.temporary_root = Some(OsStr::from_bytes(root).into())
+                }
                 [b'-', b'v', b'n', level @ ..] => {
                     invocation.is_rehearsal = true;
                     invocation.verbosity = verbosity(&word, level)?;
@@ -45,12 +48,17 @@ impl Options {
                 _ => invocation.arguments.push(word),
             }
         }
-        Ok(Options { invocation, description })
+        Ok(Options {
+            invocation,
+            description,
+        })
     }
 
     /// The description's name, which is the call name unless `-descr` gives another.
     pub fn description(&self) -> &OsStr {
-        self.description.as_ref().unwrap_or(&self.invocation.call_name)
+        self.description
+            .as_ref()
+            .unwrap_or(&self.invocation.call_name)
     }
 }
 
@@ -59,8 +67,17 @@ fn verbosity(option: &OsStr, digits: &[u8]) -> Result<u32, Misuse> {
         return Ok(DEFAULT_VERBOSITY);
     }
     let append = |level: u32, &digit: &u8| {
-        Some(level.saturating_mul(10).saturating_add(char::from(digit).to_digit(10)?))
+        Some(
+            level
+                .saturating_mul(10)
+                .saturating_add(char::from(digit).to_digit(10)?),
+        )
     };
-    let misuse = || Misuse(format!("{}: only a number may follow -v or -vn", option.display()));
+    let misuse = || {
+        Misuse(format!(
+            "{}: only a number may follow -v or -vn",
+            option.display()
+        ))
+    };
     digits.iter().try_fold(0, append).ok_or_else(misuse)
 }

@@ -1,8 +1,9 @@
 //! Reads target definitions, and the lines of text that some of them hold.
 
 use bstr::{BString, ByteSlice};
-use winnow::combinator::{alt, opt, preceded};
+use winnow::combinator::{alt, opt, peek, preceded};
 use winnow::prelude::*;
+use winnow::token::take;
 
 use super::{Definition, Entry, Target};
 use crate::expr::grammar::{Parsed, Tokens, expect, expression, name, sign};
@@ -32,7 +33,8 @@ pub fn parse(source: &Source, variables: &dyn Variables) -> Result<Vec<Entry>, D
 
 /// A definition, and the tag of its text. The text itself is still to be read.
 fn entry(input: &mut Tokens<'_>) -> Parsed<(Entry, Option<Name>)> {
-    let defines = || (sign(b'='), sign(b'='));
+    // Looking ahead first puts a fault at the start of the pair.
+    let defines = || preceded(peek((sign(b'='), sign(b'='))), take(2usize));
     if let Some(file) = opt(preceded(defines(), expression)).parse_next(input)? {
         return Ok((Entry::Nested(file), None));
     }
