@@ -9,6 +9,7 @@ use odin_engine::eval::{Built, Evaluator, Object};
 use odin_engine::expr::{Command, Expression, Script};
 use odin_engine::graph::Graph;
 use odin_engine::signals;
+use odin_engine::step::Runner;
 use odin_engine::text::{Diagnostic, Source, Span};
 
 use super::console::{Console, complain, note};
@@ -35,6 +36,7 @@ pub(super) type Done = Result<(), Stop>;
 pub(super) struct Session {
     pub evaluator: Evaluator,
     pub graph: Arc<Graph>,
+    pub runner: Arc<Runner>,
     pub settings: Settings,
     pub values: Values,
     /// Where relative names start, and where host commands run.
@@ -70,11 +72,16 @@ impl Session {
         let runner = Arc::new(settings.runner());
         let view = View::open(runner.cache(), enclosing)?;
         let graph = Arc::new(view.load(options, values.log_level == 0)?);
-        let evaluator =
-            Evaluator::persistent(graph.clone(), runner, directory.clone(), &view.directory);
+        let evaluator = Evaluator::persistent(
+            graph.clone(),
+            runner.clone(),
+            directory.clone(),
+            &view.directory,
+        );
         Ok(Session {
             evaluator,
             graph,
+            runner,
             settings,
             values,
             directory,

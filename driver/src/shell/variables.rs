@@ -57,6 +57,7 @@ pub(super) struct Variable {
 
 enum Access {
     Directory,
+    Hosts,
     Size,
     Value {
         get: fn(&Values) -> String,
@@ -97,13 +98,7 @@ pub(super) const VARIABLES: &[Variable] = &[
         name: "BuildHosts",
         about: "where tools run",
         values: "LOCAL and the grpc:// or grpcs:// URLs of execution servers, between blanks or ` : `.",
-        access: Access::Value {
-            get: |values| values.build_hosts.clone(),
-            set: |values, text| {
-                values.build_hosts = text.to_owned();
-                Ok(())
-            },
-        },
+        access: Access::Hosts,
     },
     Variable {
         name: "Size",
@@ -300,6 +295,7 @@ impl Session {
                 .div_ceil(1024)
                 .to_string()
                 .into(),
+            Access::Hosts => self.values.build_hosts.clone().into(),
             Access::Value { get, .. } => get(&self.values).into(),
         };
         print([&value[..], b"\n"].concat())
@@ -307,11 +303,20 @@ impl Session {
 
     pub(super) fn assign(&mut self, name: &Name, value: Assigned, source: &Source) -> Done {
         let variable = Variable::named(name, source)?;
-        let refuse = |message: String| source.error(value.span, message).into();
+        let refuse = |message: String| Stop::from(source.error(value.span, message));
         match variable.access {
             Access::Size => Err(refuse(format!("{} cannot be set", variable.name))),
             Access::Value { set, .. } => set(&mut self.values, &value.text.to_str_lossy())
                 .map_err(|wanted| refuse(format!("{} must be {wanted}", variable.name))),
+            Access::Hosts => {
+                let hosts = value.text.to_string();
+                self.settings
+                    .remote
+                    .set_build_hosts(&hosts, &self.runner)
+                    .map_err(refuse)?;
+                self.values.build_hosts = hosts;
+                Ok(())
+            }
             Access::Directory => {
                 let directory = self.find_directory(value.expression?, source)?;
                 self.directory =

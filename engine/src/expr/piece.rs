@@ -91,13 +91,16 @@ fn comment(input: &mut &[u8]) -> Scanned<()> {
 /// What follows a backslash.
 fn escape<'s>(input: &mut &'s [u8], after_blank: bool) -> Scanned<Piece<'s>> {
     // Blanks that an editor left after a free-standing backslash do not undo the continuation.
-    if after_blank && opt((space0, b'\n')).parse_next(input)?.is_some() {
-        return Ok(Piece::Blank);
-    }
+    let line_end = || {
+        (
+            space0.verify(|blanks: &[u8]| after_blank || blanks.is_empty()),
+            b'\n',
+        )
+    };
     alt((
-        b'\n'.value(Piece::Blank),
+        line_end().value(Piece::Blank),
         // The second backslash continues the line, so the first escapes the newline itself.
-        b"\\\n".value(Piece::Escaped(b"\n")),
+        (b'\\', line_end()).value(Piece::Escaped(b"\n")),
         take(1usize).map(Piece::Escaped),
         empty.value(Piece::Blank),
     ))

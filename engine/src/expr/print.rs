@@ -37,7 +37,8 @@ impl Display for Escaped<'_> {
             }
             write_codes(f, chunk.invalid())?;
         }
-        Ok(())
+        // Nor may a backslash be the last thing on a line.
+        f.write_str(if self.0.ends_with(b"\\") { "''" } else { "" })
     }
 }
 

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use crate::graph::{Graph, ToolId, ToolKind, TypeId};
+use crate::graph::{Builtin, Graph, ToolId, ToolKind, TypeId};
 use crate::text::Diagnostic;
 pub use breadth_first::shortest_path;
 pub use parameter_set::ParameterSet;
@@ -177,11 +177,13 @@ impl Router {
 
     fn hops(&mut self, from: TypeId, way: &Way) -> Arc<[Hop]> {
         let mut keeps = self.needs_along(from, way);
-        // A list that was asked for hands every parameter on to its elements.
+        // A list that was asked for hands every parameter on to its elements, and a name shows them all.
         if let Some((leg, keeps)) = way.legs.last().zip(keeps.last_mut())
             && matches!(
                 self.graph[leg.tool].kind,
-                ToolKind::Collect | ToolKind::ReadList
+                ToolKind::Collect
+                    | ToolKind::ReadList
+                    | ToolKind::Builtin(Builtin::Name | Builtin::Names)
             )
         {
             *keeps = ParameterSet::EVERYTHING;

@@ -129,9 +129,9 @@ fn an_impossible_derivation_says_what_is_possible() {
     assert_eq!(
         router.impossible(c, module).to_string(),
         "error: cannot derive `:mod` from an object of type `:c`
-  |
-  = help: `:c` can give :o :err :warn
-  = help: `:mod` is made from :f"
+ |
+ = help: `:c` can give :o :err :warn
+ = help: `:mod` is made from :f"
     );
 }
 
