@@ -218,5 +218,16 @@ fn check_cache(cache: &Cache) -> Finding {
 }
 
 fn check_remote(settings: &Settings) -> Vec<Finding> {
-    vec![Fine("none is set".into())]
+    let servers = settings.remote.probe(&settings.cache()).into_iter();
+    let mut findings = Vec::from_iter(servers.map(|(url, answer)| match answer {
+        Ok(description) => Fine(format!("{url}: {description}")),
+        Err(cause) => Fault(
+            format!("cannot use {url}: {cause}"),
+            "check the server, and the remote settings in `odin --config`; builds go on without it".into(),
+        ),
+    }));
+    if findings.is_empty() {
+        findings.push(Fine("none is set".into()));
+    }
+    findings
 }

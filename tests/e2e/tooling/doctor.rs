@@ -1,6 +1,6 @@
 //! `odin --doctor`.
 
-use odin_tests::Sandbox;
+use odin_tests::{Casd, Sandbox};
 
 #[test]
 fn a_sound_set_up_has_no_remedy() {
@@ -46,4 +46,20 @@ fn each_fault_comes_with_its_remedy() {
             .stdout_has(&format!("FAULT  {fault}"))
             .stdout_has(&format!("remedy: {remedy}"));
     }
+}
+
+#[test]
+fn a_remote_is_called() {
+    let (mut sandbox, server) = (Sandbox::new(), Casd::start());
+    let url = server.url();
+    sandbox.set_env("ODINREMOTE", &url);
+    sandbox
+        .odin(&["--doctor"])
+        .succeeds()
+        .stdout_has(&format!("ok     {url}: "));
+    server.kill();
+    sandbox
+        .odin(&["--doctor"])
+        .status(1)
+        .stdout_has(&format!("FAULT  cannot use {url}: "));
 }
