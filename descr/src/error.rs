@@ -42,6 +42,15 @@ impl From<Diagnostic> for Error {
     }
 }
 
+impl From<Error> for Diagnostic {
+    fn from(error: Error) -> Diagnostic {
+        match error {
+            Error::Fault(report) | Error::Unreadable(report) => report,
+            other => Diagnostic::new(other),
+        }
+    }
+}
+
 impl From<String> for Error {
     fn from(message: String) -> Error {
         Error::fault(message)

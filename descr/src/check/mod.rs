@@ -9,7 +9,7 @@ mod reach;
 
 use odin_engine::text::Diagnostic;
 
-use crate::{Description, Error};
+use crate::Description;
 pub(crate) use outline::Outline;
 pub(crate) use reach::PossibleRules;
 
@@ -28,9 +28,5 @@ pub fn check(description: &Description) -> Vec<Diagnostic> {
         .chain(lines::never_set(&outline))
         .chain(reach::shadowed_args(&outline))
         .chain(rules.faults(&outline));
-    let report = |error| match error {
-        Error::Fault(report) | Error::Unreadable(report) => report,
-        other => Diagnostic::new(other),
-    };
-    faults.take(MOST).map(report).collect()
+    faults.take(MOST).map(Diagnostic::from).collect()
 }

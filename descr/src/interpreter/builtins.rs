@@ -66,10 +66,7 @@ impl Interpreter<'_> {
             Builtin::Scan => self.scan()?,
             Builtin::Stop => self.stop = Some(self.suffix(first)?),
             Builtin::Temporary => self.mark_temporary(&self.file(first)?),
-            Builtin::Treat => {
-                let (file, suffix) = (self.file(first)?, self.suffix(second)?);
-                self.treated.insert(file[..].into(), suffix);
-            }
+            Builtin::Treat => self.treat(&self.file(first)?, self.suffix(second)?),
             Builtin::Uncached => self.command(&line.tokens()[1..], true)?,
             _ => _ = self.variables.set(line.variable()?, None)?,
         }

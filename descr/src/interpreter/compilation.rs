@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::rc::Rc;
 
+use bstr::BStr;
 use indexmap::IndexMap;
 
 use super::{Interpreter, Phase};
@@ -18,6 +19,12 @@ struct Journey {
     rules: Rc<[RuleId]>,
     /// How many of the rules are behind.
     done: usize,
+}
+
+/// A suffix that overrides `stop`, and the file that reached it last.
+pub(super) struct Goal {
+    suffix: Word,
+    result: Option<Word>,
 }
 
 /// The files that wait at each combine.
@@ -40,11 +47,47 @@ impl Interpreter<'_> {
         Ok(())
     }
 
+    /// Makes the run end at `suffix`, whatever `stop` says, and in a temporary instead of a target.
+    pub(crate) fn aim_at(&mut self, suffix: Word) {
+        self.goal = Some(Goal {
+            suffix,
+            result: None,
+        });
+    }
+
+    /// The file that has reached the suffix aimed at. It lasts as long as the interpreter.
+    pub(crate) fn result(&self) -> Option<&Word> {
+        self.goal.as_ref()?.result.as_ref()
+    }
+
+    /// The files that were compiled. Those that went into one result are together.
+    pub(crate) fn sources_by_result(&self) -> Vec<Vec<Word>> {
+        let mut results = IndexMap::<_, Vec<Word>>::new();
+        for (position, (file, last_combine)) in self.sources.iter().enumerate() {
+            let result = results.entry(last_combine.ok_or(position));
+            result.or_default().push(Word::new(file));
+        }
+        results.into_values().collect()
+    }
+
+    pub(crate) fn stop(&self) -> Result<&Word, Error> {
+        let goal = self.goal.as_ref().map(|goal| &goal.suffix);
+        goal.or(self.stop.as_ref()).ok_or_else(|| {
+            Error::fault("there are files to compile, but the description has set no `stop` suffix")
+        })
+    }
+
     fn compile_files(&mut self, files: Vec<Word>) -> Result<(), Error> {
-        let mut routes = self.routes()?;
+        let mut routes = Routes::new(&self.rules, self.stop()?);
         let mut waiting = Waiting::new();
         for file in files {
-            let Route { stem, rules } = self.route(&mut routes, &file)?;
+            let treated = self.treated.get(BStr::new(&file));
+            let Route { stem, rules } = routes.route(&self.rules, &file, treated)?;
+            let last_combine = rules
+                .iter()
+                .copied()
+                .rfind(|&rule| self.rules[rule].is_combine);
+            self.sources.push((file[..].into(), last_combine));
             let journey = Journey {
                 files: vec![file],
                 stem,
@@ -58,17 +101,6 @@ impl Interpreter<'_> {
             self.travel(journey, &mut waiting)?;
         }
         Ok(())
-    }
-
-    pub(crate) fn routes(&self) -> Result<Routes, Error> {
-        let stop = self.stop.as_ref().ok_or_else(|| {
-            Error::fault("there are files to compile, but the description has set no `stop` suffix")
-        })?;
-        Ok(Routes::new(&self.rules, stop))
-    }
-
-    pub(crate) fn route(&self, routes: &mut Routes, file: &Word) -> Result<Route, Error> {
-        routes.route(&self.rules, file, self.treated.get(bstr::BStr::new(file)))
     }
 
     /// Transforms a file until it is at the stop suffix or at a combine.
@@ -91,7 +123,8 @@ impl Interpreter<'_> {
         let rule = &self.rules[journey.rules[journey.done]];
         let (guard, suffix) = (rule.line.clone(), rule.output.clone());
         journey.done += 1;
-        let output = if journey.done == journey.rules.len() {
+        let is_last = journey.done == journey.rules.len();
+        let output = if is_last && self.goal.is_none() {
             let target = [&journey.stem[..], &suffix].concat();
             self.variables.names.word(&target)
         } else {
@@ -102,6 +135,9 @@ impl Interpreter<'_> {
         let stem = List::of_words([journey.stem.clone()]);
         let outer_stem = self.variables.bind(STEM, stem, Access::ReadOnly);
         let result = self.run_rule(&guard, std::mem::take(&mut journey.files), output)?;
+        if let Some(goal) = self.goal.as_mut().filter(|_| is_last) {
+            goal.result = Some(result.clone());
+        }
         journey.files.push(result);
         self.variables.exchange(STEM, outer_stem);
         self.remove_released();

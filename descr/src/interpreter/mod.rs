@@ -17,12 +17,13 @@ use bstr::BString;
 use foldhash::{HashMap, HashSet};
 use odin_engine::text::Diagnostic;
 
-use crate::rules::Rules;
+use crate::rules::{RuleId, Rules};
 use crate::syntax::{Builtin, Kind, Token};
 use crate::value::{Access, List, Variables};
 use crate::{Description, Error, Host, Line, Word, limits};
 pub(crate) use builtins::check_phase;
 pub(crate) use command::missing_file;
+use compilation::Goal;
 use scanning::ArgRules;
 
 /// The version of the language that is understood.
@@ -41,8 +42,12 @@ pub struct Interpreter<'h> {
     arg_rules: ArgRules,
     /// What the scan left for the compilation, not yet evaluated.
     files: Vec<Token>,
+    /// The files whose turn has come, each with the last combine on its route.
+    sources: Vec<(BString, Option<RuleId>)>,
     rules: Rules,
     stop: Option<Word>,
+    /// Present when Odin wants an object, rather than a caller its targets.
+    goal: Option<Goal>,
     /// The suffixes that `treat` has given to files.
     treated: HashMap<BString, Word>,
     /// The result of the test that finished last.
@@ -94,8 +99,10 @@ impl<'h> Interpreter<'h> {
             variables,
             arg_rules: ArgRules::default(),
             files: Vec::new(),
+            sources: Vec::new(),
             rules: Rules::default(),
             stop: None,
+            goal: None,
             treated: HashMap::default(),
             last_test: true,
             descriptions: Vec::new(),
@@ -121,6 +128,15 @@ impl<'h> Interpreter<'h> {
     /// The words of a variable, as a command would get them now.
     pub fn variable(&self, name: &[u8]) -> Result<Vec<Word>, Error> {
         self.variables.words_of(name)
+    }
+
+    pub(crate) fn rules(&self) -> &Rules {
+        &self.rules
+    }
+
+    /// Gives a file a suffix that its name need not have.
+    pub(crate) fn treat(&mut self, file: &[u8], suffix: Word) {
+        self.treated.insert(file.into(), suffix);
     }
 
     fn load(&mut self, description: &Description) {

@@ -9,9 +9,10 @@ use std::fs::{self, File};
 use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 
 use odin_engine::signals;
-use odin_engine::step::{Console, Outcome, Runner, Watch};
+use odin_engine::step::{Step, Watch};
 use odin_engine::text::Diagnostic;
 
 use crate::{Command, Description, Direction, Error, Host, Line, Redirection};
@@ -34,38 +35,29 @@ pub struct Invocation {
     pub temporary_root: Option<PathBuf>,
 }
 
+/// Takes a step to its end, here or on an evaluator's pool. An error means that it did not start.
+pub type RunStep<'a> = &'a dyn Fn(Step) -> io::Result<ExitStatus>;
+
 /// The [`Host`] of a classic run. To drop it removes the folder of temporaries.
 pub struct Passes<'a> {
     invocation: &'a Invocation,
-    runner: &'a Runner,
+    run_step: RunStep<'a>,
     directory: PathBuf,
     scratch: Scratch,
     trace: Trace,
-    /// If present, messages are not shown, and each command's outcome is kept here.
-    captured: Option<Vec<Outcome>>,
 }
 
 impl<'a> Passes<'a> {
-    pub fn new(invocation: &'a Invocation, runner: &'a Runner) -> Result<Passes<'a>, Error> {
+    pub fn new(invocation: &'a Invocation, run_step: RunStep<'a>) -> Result<Passes<'a>, Error> {
         let directory = std::env::current_dir()
             .map_err(|error| Diagnostic::io("find", Path::new("the current folder"), &error))?;
         Ok(Passes {
             invocation,
-            runner,
+            run_step,
             scratch: Scratch::new(invocation, &directory),
             directory,
             trace: Trace::new(invocation.verbosity),
-            captured: None,
         })
-    }
-
-    /// Keeps the commands' messages back, for [`Passes::outcomes`].
-    pub(crate) fn capture(&mut self) {
-        self.captured = Some(Vec::new());
-    }
-
-    pub(crate) fn outcomes(&self) -> &[Outcome] {
-        self.captured.as_deref().unwrap_or_default()
     }
 
     fn reason_not_to_cache(&self, command: &Command) -> Option<&'static str> {
@@ -80,25 +72,24 @@ impl<'a> Passes<'a> {
         }
     }
 
-    fn execute(&self, command: &Command) -> Result<Outcome, Diagnostic> {
-        open_all(overridden(command))?;
-        let mut step = step::for_command(
-            command,
-            &self.invocation.call_name,
-            &self.directory,
-            &self.scratch,
-        )?;
+    fn step(&self, command: &Command) -> Result<Step, Diagnostic> {
+        let driver = &self.invocation.call_name;
+        let mut step = step::for_command(command, driver, &self.directory, &self.scratch)?;
         if let Some(reason) = self.reason_not_to_cache(command) {
             step.watch = Watch::Never(reason.into());
         }
-        if self.captured.is_some() {
-            step.console = Console::Captured;
-        }
-        let outcome = match self.runner.run(&step) {
-            Err(error) if step::is_bare_script(&error) => self.runner.run(&step::by_shell(step)),
-            outcome => outcome,
+        Ok(step)
+    }
+
+    fn execute(&self, command: &Command) -> Result<ExitStatus, Diagnostic> {
+        open_all(overridden(command))?;
+        let status = match (self.run_step)(self.step(command)?) {
+            Err(error) if step::is_bare_script(&error) => {
+                (self.run_step)(step::by_shell(self.step(command)?))
+            }
+            status => status,
         };
-        outcome.or_else(|error| {
+        status.or_else(|error| {
             open_all(command.redirections.iter())?;
             Err(Diagnostic::io("run", command.words[0].as_path(), &error))
         })
@@ -112,11 +103,7 @@ impl Host for Passes<'_> {
         if self.invocation.is_rehearsal {
             return Ok(());
         }
-        let outcome = self.execute(&command)?;
-        let status = outcome.status;
-        if let Some(outcomes) = &mut self.captured {
-            outcomes.push(outcome);
-        }
+        let status = self.execute(&command)?;
         stop_if_signalled()?;
         match status.signal() {
             Some(signal) => Err(Error::fault(format!(
@@ -153,7 +140,11 @@ impl Host for Passes<'_> {
 
     fn warn(&mut self, warning: &Diagnostic) {
         let text = warning.to_string().replacen("error", "warning", 1);
-        let _ = writeln!(io::stderr(), "{text}");
+        let _ = writeln!(
+            io::stderr(),
+            "{}: {text}",
+            self.invocation.call_name.display()
+        );
     }
 }
 

@@ -5,11 +5,15 @@ mod options;
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::rc::Rc;
 
 use odin_descr::{Description, Error, Interpreter, Invocation, Passes};
+use odin_engine::eval::Native;
+use odin_engine::graph::Graph;
 use odin_engine::signals;
+use odin_engine::text::Diagnostic;
 
 use crate::settings::Settings;
 use options::{Misuse, Options, USAGE};
@@ -27,7 +31,28 @@ pub fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
 
 /// Prints the call as an Odin expression.
 pub fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
-    with_description(call_name, words, |_description, _invocation| Ok(()))
+    with_description(call_name, words, print_expressions)
+}
+
+/// `odin --descr`: adds each description to `graph` as a package, and gives the code of their tools.
+pub(crate) fn add_packages(
+    files: &[PathBuf],
+    graph: &mut Graph,
+) -> Result<Vec<Rc<dyn Native>>, Diagnostic> {
+    let mut natives = Vec::new();
+    for file in files {
+        let description = named(file.as_os_str())?;
+        graph.extend(|builder| odin_descr::add_package(&description, builder, &mut natives))?;
+    }
+    Ok(natives)
+}
+
+/// Our long options take any file's path, and otherwise what `-descr` takes.
+fn named(file: &OsStr) -> Result<Description, Error> {
+    match Path::new(file) {
+        path if path.is_file() => Description::read(path),
+        _ => Description::find(file),
+    }
 }
 
 fn with_description(
@@ -59,13 +84,22 @@ fn run(description: &Description, invocation: &Invocation) -> Result<(), Error> 
         is_uncached: settings.disabled,
         ..invocation.clone()
     };
+    let run_step = |step| runner.run(&step).map(|outcome| outcome.status);
     // Dropped last, so that no signal ends us before the temporaries are gone.
     let _held = signals::hold();
-    let mut passes = Passes::new(&invocation, &runner)?;
+    let mut passes = Passes::new(&invocation, &run_step)?;
     let mut interpreter =
         Interpreter::new(&invocation.call_name, &invocation.arguments, &mut passes);
     interpreter.run(description)?;
     interpreter.compile()
+}
+
+fn print_expressions(description: &Description, invocation: &Invocation) -> Result<(), Error> {
+    for expression in odin_descr::expressions(description, invocation)? {
+        writeln!(io::stdout(), "{expression}")
+            .map_err(|error| Diagnostic::io("write", Path::new("the expression"), &error))?;
+    }
+    Ok(())
 }
 
 /// `acd --check FILE...`
@@ -76,11 +110,7 @@ fn check_all(files: &[OsString]) -> ExitCode {
     }
     let mut status = ExitCode::SUCCESS;
     for file in files {
-        let found = match Path::new(file) {
-            path if path.is_file() => Description::read(path),
-            _ => Description::find(file),
-        };
-        match found.map(|description| odin_descr::check(&description)) {
+        match named(file).map(|description| odin_descr::check(&description)) {
             Ok(faults) => {
                 for fault in faults {
                     status = conclude("acd".as_ref(), Err(fault.into()));

@@ -16,6 +16,7 @@ use super::console::{Console, complain, note};
 use super::variables::{Values, Verification};
 use super::view::{self, View};
 use super::watch::Watched;
+use crate::classic;
 use crate::cli::ShellOptions;
 use crate::settings::Settings;
 
@@ -71,13 +72,16 @@ impl Session {
             env::current_dir().map_err(|error| Diagnostic::io("find", Path::new("."), &error))?;
         let runner = Arc::new(settings.runner());
         let view = View::open(runner.cache(), enclosing)?;
-        let graph = Arc::new(view.load(options, values.log_level == 0)?);
-        let evaluator = Evaluator::persistent(
+        let mut graph = view.load(options, values.log_level == 0)?;
+        let natives = classic::add_packages(&options.descr, &mut graph)?;
+        let graph = Arc::new(graph);
+        let mut evaluator = Evaluator::persistent(
             graph.clone(),
             runner.clone(),
             directory.clone(),
             &view.directory,
         );
+        evaluator.set_natives(natives);
         Ok(Session {
             evaluator,
             graph,

@@ -137,9 +137,31 @@ impl GraphBuilder {
         id
     }
 
+    /// Declares a type that takes over its name from any older one. That one's tools keep it.
+    pub fn override_type(&mut self, name: impl AsRef<[u8]>, help: Help) -> TypeId {
+        self.graph.type_names.remove(bstr::BStr::new(&name));
+        self.object_type(name, help)
+    }
+
+    /// Gives files that match `pattern` the type `ty`, whatever was declared before.
+    pub fn override_source(&mut self, pattern: Pattern, ty: TypeId) {
+        self.graph.patterns.insert(pattern, ty);
+    }
+
     pub fn finish(mut self) -> Graph {
         self.declare_builtin_tools();
         self.graph
+    }
+}
+
+impl Graph {
+    /// Adds a front end's declarations to a finished graph.
+    pub fn extend<T>(&mut self, declare: impl FnOnce(&mut GraphBuilder) -> T) -> T {
+        let graph = std::mem::take(self);
+        let mut builder = GraphBuilder { graph };
+        let result = declare(&mut builder);
+        *self = builder.graph;
+        result
     }
 }
 
