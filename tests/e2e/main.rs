@@ -3,5 +3,6 @@
 mod call_expressions;
 mod links;
 mod projects;
+mod remote;
 mod tooling;
 mod trust;

@@ -171,6 +171,10 @@ impl Evaluator {
         self.natives = natives;
     }
 
+    pub fn runner(&self) -> &Runner {
+        &self.pool.runner
+    }
+
     /// Replaces the runner for the requests to come.
     pub fn set_runner(&mut self, runner: Arc<Runner>) {
         self.pool.runner = runner;

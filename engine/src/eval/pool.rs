@@ -69,7 +69,9 @@ impl Pool {
         // The standard library's count reads several files, which a compiler call cannot afford.
         let processors =
             || rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize);
-        self.width = max_builds.unwrap_or_else(processors).max(1);
+        let local = max_builds.unwrap_or_else(processors).max(1);
+        self.runner.set_local_slots(local);
+        self.width = local + self.runner.remote_slots();
     }
 
     /// The steps that were submitted and have not come back.
@@ -169,7 +171,7 @@ impl Pool {
 
     /// How many steps may run without a token.
     fn free_slots(&self) -> usize {
-        1
+        1 + self.runner.remote_slots()
     }
 }
 

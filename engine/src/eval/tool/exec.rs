@@ -216,7 +216,9 @@ impl Call {
         step.watch = Watch::Declared { outputs, extra };
         // With one tool at a time it gets the terminal, so that it can be debugged.
         (step.stdin, step.console) = match task.options().max_builds {
-            Some(1) => (Stdin::Inherit, Console::Live),
+            Some(1) if task.evaluator.runner().remote_slots() == 0 => {
+                (Stdin::Inherit, Console::Live)
+            }
             _ => (Stdin::Null, Console::Captured),
         };
         Ok(step)

@@ -44,11 +44,17 @@ impl Mentions {
         self.words(b"_").any(|other| other == word)
     }
 
-    /// Whether a shell would expand this variable somewhere.
+    /// Whether a shell would expand this variable, and take its value from the environment.
     pub fn expands(&self, name: &[u8]) -> bool {
-        self.words(b"_${")
-            .flat_map(|word| word.split_str("$").skip(1))
-            .any(|word| word.strip_prefix(b"{").unwrap_or(word) == name)
+        let mut expanded = self
+            .words(b"_${")
+            .flat_map(|word| word.split_str("$").skip(1));
+        let assigns = |word: &[u8]| {
+            word.split_once_str("=")
+                .is_some_and(|(left, _)| left == name)
+        };
+        expanded.any(|word| word.strip_prefix(b"{").unwrap_or(word) == name)
+            && !self.words(b"_=").any(assigns)
     }
 
     /// The programs that the words name, along `PATH`. Our own links are passed over.
@@ -101,7 +107,8 @@ mod tests {
 
     #[test]
     fn programs_and_variables_are_found_outside_comments() {
-        let script = "# sed $COMMENT\ncat \"$ONE$TWO\" ${THREE}x|/bin/sh -c dir/ls THREEFOLD";
+        let script =
+            "# sed $COMMENT\ncat \"$ONE$TWO\" ${THREE}x|/bin/sh -c dir/ls THREEFOLD OWN=1 $OWN";
         let mut step = Step::new("/bin/sh".into(), vec![script.into()], "/".into());
         step.variables.push(("PATH".into(), "/nowhere:/bin".into()));
         let mentions = Mentions::declared(&step);
@@ -109,10 +116,10 @@ mod tests {
             mentions.programs(&step),
             ["/bin/sh", "/bin/cat"].map(PathBuf::from)
         );
-        let names = ["COMMENT", "ONE", "TWO", "THREE", "THREEFOLD"];
+        let names = ["COMMENT", "ONE", "TWO", "THREE", "THREEFOLD", "OWN"];
         assert_eq!(
             names.map(|name| mentions.expands(name.as_bytes())),
-            [false, true, true, true, false]
+            [false, true, true, true, false, false]
         );
     }
 }

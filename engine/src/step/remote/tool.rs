@@ -14,12 +14,14 @@ use super::script::{Messages, Order};
 use super::{Contents, Executor, Node, Trouble, require};
 use crate::step::loader::{Format, format_of};
 use crate::step::trace::as_bytes;
-use crate::step::{Stdin, Step, environment, key};
+use crate::step::{Place, Stdin, Step, environment, key};
 
 /// What a tool takes from our environment wherever it runs. The rest may hold secrets.
 const INHERITED: [&str; 4] = ["LANG", "LANGUAGE", "PATH", "TZ"];
 /// How tools complain of a file or a program that they did not declare, and then go on.
 const COMPLAINTS: [&str; 2] = ["No such file", "not found"];
+/// A short output may be a file of messages.
+const LONGEST_COMPLAINT: usize = 4096;
 
 /// Fails if the step is of a kind that has to run here.
 pub(in crate::step) fn may_travel(step: &Step, outputs: &[OsString]) -> Result<(), Trouble> {
@@ -75,9 +77,17 @@ pub(in crate::step) fn run(
     };
     let (files, messages) = order.run(executor)?;
     let [(_, stdout), (_, stderr)] = &messages;
+    let short_files = files.values().filter_map(|node| match node {
+        Node::File {
+            contents: Contents::Bytes(bytes),
+            ..
+        } if bytes.len() <= LONGEST_COMPLAINT => Some(bytes),
+        _ => None,
+    });
+    let complains = |text: &Vec<u8>| COMPLAINTS.iter().any(|words| text.contains_str(words));
     require(
-        !COMPLAINTS.iter().any(|text| stderr.contains_str(text)),
-        "it missed a file on the worker",
+        !short_files.chain([stdout, stderr]).any(complains),
+        "it may have missed a file on the worker",
     )?;
     require(
         stdout.is_empty() || stderr.is_empty() || step.stdout.is_some(),
@@ -100,6 +110,15 @@ fn mirror(step: &Step, mentions: &Mentions) -> Result<Mirror, Trouble> {
     let mut mirror = Mirror::default();
     for input in key::inputs(step) {
         mirror.follow_all(&step.directory.join(input))?;
+    }
+    // The key has only the names of these, but the tool is free to look.
+    for place in &step.places {
+        match place {
+            Place::Tree(path) => mirror.follow_all(path)?,
+            Place::File(path) | Place::Scratch(path) => {
+                mirror.follow(path, path.is_file()).map(drop)?
+            }
+        }
     }
     for program in mentions.programs(step).iter().chain([&step.program]) {
         mirror.follow(&step.directory.join(program), true)?;
