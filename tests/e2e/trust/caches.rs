@@ -57,7 +57,8 @@ fn any_one_file_may_be_damaged_in_any_way() {
 #[test]
 fn files_that_have_changed_places_are_not_believed() {
     let (sandbox, expected) = warm_project();
-    let files = files_in(&sandbox.cache());
+    let mut files = files_in(&sandbox.cache());
+    files.retain(|file| file.is_file());
     let contents: Vec<_> = files.iter().map(|file| fs::read(file).unwrap()).collect();
     for shift in 1..4 {
         for (file, other) in files.iter().zip(contents.iter().cycle().skip(shift)) {

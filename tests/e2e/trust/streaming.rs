@@ -8,11 +8,12 @@ const MOST_KILOBYTES: u64 = 64 * 1024;
 
 /// Runs a tool of that body twice, a miss and a hit, and checks each result and its peak memory.
 fn assert_streams(body: &str) {
-    let bytes = setting("TRUST_MEGABYTES", 80) << 20;
+    let megabytes = setting("TRUST_MEGABYTES", 80);
     let sandbox = Sandbox::new();
     sandbox
         .write("a.c", "")
-        .script("bin/cc", &body.replace("SIZE", &bytes.to_string()));
+        .script("bin/cc", &body.replace("MEGABYTES", &megabytes.to_string()));
+    sandbox.bare("head -c 1M /dev/urandom >noise; yes 'a.c:1:1: warning: here' | head -c 1M >text").succeeds();
     let digest = |call: &str| format!("{{ {call} -c a.c; cat a.o; rm a.o; }} 2>&1 | cksum");
     let expected = sandbox.sh(&digest("bin/cc"));
     for _ in 0..2 {
@@ -21,7 +22,7 @@ fn assert_streams(body: &str) {
             .succeeds()
             .stdout(expected.out());
         let peak: u64 = sandbox.read_text("peak").trim().parse().unwrap();
-        println!("{bytes} bytes: {peak} kB at the peak");
+        println!("{megabytes} MB: {peak} kB at the peak");
         assert!(peak < MOST_KILOBYTES, "{peak} kB");
     }
     assert_eq!(sandbox.stats().counts(), (1, 1, 0));
@@ -29,10 +30,10 @@ fn assert_streams(body: &str) {
 
 #[test]
 fn a_large_file() {
-    assert_streams("head -c SIZE /dev/zero >a.o");
+    assert_streams("cat $(printf 'noise %.0s' $(seq MEGABYTES)) >a.o");
 }
 
 #[test]
 fn a_flood_of_diagnostics() {
-    assert_streams("yes 'a.c:1:1: warning: look here' | head -c SIZE >&2; : >a.o");
+    assert_streams("cat $(printf 'text %.0s' $(seq MEGABYTES)) >&2; : >a.o");
 }

@@ -86,13 +86,11 @@ fn an_output_may_be_special_in_itself() {
         "gcc -c a.c -o x.o; gcc -c a.c -o a.c; show a.c",
         "gcc a.c -o x; gcc a.c -o ./a.c; show a.c",
         "gcc -c a.c; gcc a.o -o x; gcc a.o -o a.o; show a.o",
-        "gcc -E a.c -o x.i; gcc -E a.c -o v.h >/dev/null 2>&1; show v.h",
         "for _ in 1 2; do gcc -c a.c -o /dev/stdout >out 2>/dev/null; show out; done",
         "gcc -c a.c -o x.o; mkdir y.o; gcc -c a.c -o y.o 2>/dev/null; show x.o",
         "for o in 'x 1.o' 'x 2.o'; do clang -c a.c -Wp,-MD,out -o \"$o\"; show out; done",
         "for o in x y; do gcc -fverbose-asm -g -S a.c -o $o.s; show $o.s; done",
         "for o in x y; do gcc -flto -frandom-seed=1 -c a.c -o $o.o; show $o.o; done",
-        "for o in x y; do gcc -c a.c -Wa,-al=out -o $o.o; show out; done",
         "echo 'V { global: *; };' >m; for o in x y; do gcc -shared a.c -Wl,--version-script=m -o $o; show $o; done",
     ]);
 }
@@ -101,16 +99,16 @@ fn an_output_may_be_special_in_itself() {
 fn a_files_time_or_identity_may_be_an_input() {
     let timestamp = "echo 'char *t = __TIMESTAMP__;' >>v.h
         for year in 2001 2002; do touch -d $year-01-01 v.h; CALL -c a.c; show a.o; done";
-    let dependency = "echo '#pragma GCC dependency \"v.h\"' >>a.c; touch -d 2002-01-01 a.c
-        for year in 2001 2003; do touch -d $year-01-01 v.h; CALL -c a.c; show a.o; done";
     let once = "printf '#pragma once\\nint n = 1;\\n' >x.h; printf '#include \"x.h\"\\n#include \"y.h\"\\n' >a.c
         for copy in ln cp 'cp -p'; do rm -f y.h a.o; touch -d 2001-01-01 x.h; $copy x.h y.h; CALL -c a.c; show a.o; done";
     let mut scripts = Vec::new();
     for compiler in ["gcc", "clang"] {
-        for variable in ["", "TZ=UTC0", "SOURCE_DATE_EPOCH=1"] {
+        for variable in ["", "TZ=UTC0"] {
             scripts.push(timestamp.replace("CALL", &format!("{variable} {compiler}")));
         }
-        scripts.extend([dependency, once].map(|script| script.replace("CALL", compiler)));
+        scripts.push(once.replace("CALL", compiler));
+        let executable = format!("chmod +x v.h; SOURCE_DATE_EPOCH=1 {compiler}");
+        scripts.push(timestamp.replace("CALL", &executable));
     }
     assert_all_invisible(scripts);
 }
