@@ -10,14 +10,19 @@ pub fn locate(folder: &Path, name: impl AsRef<Path>) -> PathBuf {
     let path = folder.join(name);
     match (path.parent().map(Path::canonicalize), path.file_name()) {
         (Some(Ok(parent)), Some(name)) => parent.join(name),
-        _ => path.canonicalize().unwrap_or_else(|_| path.components().collect()),
+        _ => path
+            .canonicalize()
+            .unwrap_or_else(|_| path.components().collect()),
     }
 }
 
 /// The folder of a file that is named from `directory`, or `directory` if there is no file.
 pub fn folder_of(directory: &Path, file: Option<&Path>) -> PathBuf {
     let file = file.map(|file| locate(directory, file));
-    file.as_deref().and_then(Path::parent).unwrap_or(directory).to_owned()
+    file.as_deref()
+        .and_then(Path::parent)
+        .unwrap_or(directory)
+        .to_owned()
 }
 
 /// The file that a write to `path` would change.

@@ -1,7 +1,9 @@
 //! End-to-end tests: the real programs, in a scratch directory, with real tools.
 
+mod build_models;
 mod call_expressions;
 mod links;
+mod odin_1984;
 mod projects;
 mod remote;
 mod tooling;

@@ -56,7 +56,10 @@ impl<'a> Access<'a> {
         for step in steps {
             let mut next = IndexSet::new();
             for node in &nodes {
-                next.extend(at(step, self.edge(node, step).and_then(|edge| self.all_along(&edge)))?);
+                next.extend(at(
+                    step,
+                    self.edge(node, step).and_then(|edge| self.all_along(&edge)),
+                )?);
             }
             nodes = next;
         }
@@ -75,7 +78,10 @@ impl<'a> Access<'a> {
         if let Edge::Port(port) = edge {
             self.graph.clear(port);
         }
-        nodes.iter().rev().try_for_each(|node| self.link(&edge, node))
+        nodes
+            .iter()
+            .rev()
+            .try_for_each(|node| self.link(&edge, node))
     }
 
     pub fn push(mut self, node: &Value) -> Result<()> {
@@ -110,7 +116,11 @@ impl<'a> Access<'a> {
     /// Follows steps that do not fan out.
     fn trace(&mut self, steps: &[Form], create: bool) -> Result<Value> {
         steps.iter().try_fold(self.root.clone(), |node, step| {
-            at(step, self.edge(&node, step).and_then(|edge| self.one_along(&edge, create)))
+            at(
+                step,
+                self.edge(&node, step)
+                    .and_then(|edge| self.one_along(&edge, create)),
+            )
         })
     }
 
@@ -118,7 +128,11 @@ impl<'a> Access<'a> {
         match (node, step.one_or_more()) {
             (&Value::Process(process), [role]) => {
                 let process = ProcessId(process);
-                let role = self.graph.process(process).process_type.port(&role.name("a role")?)?;
+                let role = self
+                    .graph
+                    .process(process)
+                    .process_type
+                    .port(&role.name("a role")?)?;
                 Ok(Edge::Port(Port { process, role }))
             }
             (&Value::Grain(grain), [role, process_type]) => {
@@ -135,7 +149,11 @@ impl<'a> Access<'a> {
 
     fn targets(&self, edge: &Edge) -> Vec<Value> {
         match edge {
-            Edge::Port(port) => self.graph.grains_in(*port).map(|id| Value::Grain(id.0)).collect(),
+            Edge::Port(port) => self
+                .graph
+                .grains_in(*port)
+                .map(|id| Value::Grain(id.0))
+                .collect(),
             Edge::Role(grain, process_type, role) => {
                 let plays = |port: &&Port| {
                     let process = self.graph.process(port.process);
@@ -200,7 +218,10 @@ impl<'a> Access<'a> {
             (Edge::Role(grain, process_type, role), &Value::Process(process)) => {
                 let (process, role) = (ProcessId(process), *role);
                 if !Arc::ptr_eq(&self.graph.process(process).process_type, process_type) {
-                    return fault(format_args!("the p-node is not of the type {}", process_type.name));
+                    return fault(format_args!(
+                        "the p-node is not of the type {}",
+                        process_type.name
+                    ));
                 }
                 self.graph.attach(*grain, Port { process, role })
             }

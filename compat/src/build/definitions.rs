@@ -83,7 +83,8 @@ impl Definitions {
             None => None,
             Some(form) => Some(extension(form)?),
         };
-        self.grain_types.insert(name.name("a grain type")?, extension);
+        self.grain_types
+            .insert(name.name("a grain type")?, extension);
         Ok(())
     }
 
@@ -99,14 +100,22 @@ impl Definitions {
             for form in list.list("a list of roles")? {
                 let (name, role) = self.role(form, is_output)?;
                 if roles.insert(name.clone(), role).is_some() {
-                    return Err(form.site.error(format_args!("the role {name} is described twice")));
+                    return Err(form
+                        .site
+                        .error(format_args!("the role {name} is described twice")));
                 }
                 forms.push(form);
             }
         }
         for (role, form) in roles.values().zip(forms) {
-            if let Some(source) = role.name_source.as_ref().filter(|name| !roles.contains_key(*name)) {
-                return Err(form.site.error(format_args!("the name source {source} is not a role")));
+            if let Some(source) = role
+                .name_source
+                .as_ref()
+                .filter(|name| !roles.contains_key(*name))
+            {
+                return Err(form
+                    .site
+                    .error(format_args!("the name source {source} is not a role")));
             }
         }
         let process_type = ProcessType {
@@ -116,13 +125,15 @@ impl Definitions {
             describe: describe.clone(),
             construct: construct.to_vec(),
         };
-        self.process_types.insert(process_type.name.clone(), Arc::new(process_type));
+        self.process_types
+            .insert(process_type.name.clone(), Arc::new(process_type));
         Ok(())
     }
 
     fn role(&mut self, form: &Form, is_output: bool) -> Result<(Symbol, Role)> {
         const SHAPE: &str = "(ROLE GRAIN-TYPE ARITY [NAME-SOURCE])";
-        let parts @ ([name, grain_type, arity] | [name, grain_type, arity, _]) = form.list(SHAPE)?
+        let parts @ ([name, grain_type, arity] | [name, grain_type, arity, _]) =
+            form.list(SHAPE)?
         else {
             return form.instead_of(SHAPE);
         };
@@ -143,7 +154,11 @@ impl Definitions {
             return signature.instead_of(SHAPE);
         };
         let before = choice(phase, [("PRE", true), ("POST", false)])?;
-        let occasion = if before { Occasion::Pre } else { Occasion::Post };
+        let occasion = if before {
+            Occasion::Pre
+        } else {
+            Occasion::Post
+        };
         for grain_type in self.use_grain_types(grain_types)? {
             self.add_handler(request, occasion(grain_type), &handler)?;
         }
@@ -164,7 +179,9 @@ impl Definitions {
         let side = choice(side, [("LEFT", Side::Left), ("RIGHT", Side::Right)])?;
         let (lefts, rights) = (self.use_grain_types(left)?, self.use_grain_types(right)?);
         if lefts.len() * rights.len() > SIGNATURES {
-            return fault(format_args!("one form defines more than {SIGNATURES} handlers"));
+            return fault(format_args!(
+                "one form defines more than {SIGNATURES} handlers"
+            ));
         }
         for left in &lefts {
             for right in &rights {
@@ -176,10 +193,16 @@ impl Definitions {
         Ok(())
     }
 
-    fn add_handler(&mut self, request: &Form, occasion: Occasion, handler: &Arc<Handler>) -> Result<()> {
+    fn add_handler(
+        &mut self,
+        request: &Form,
+        occasion: Occasion,
+        handler: &Arc<Handler>,
+    ) -> Result<()> {
         let request = request.name("a request")?;
         self.requests.insert(request.clone());
-        self.handlers.insert(Signature { request, occasion }, Arc::clone(handler));
+        self.handlers
+            .insert(Signature { request, occasion }, Arc::clone(handler));
         Ok(())
     }
 
@@ -190,7 +213,10 @@ impl Definitions {
     }
 
     fn use_grain_types(&mut self, form: &Form) -> Result<Vec<Symbol>> {
-        form.one_or_more().iter().map(|form| self.use_grain_type(form)).collect()
+        form.one_or_more()
+            .iter()
+            .map(|form| self.use_grain_type(form))
+            .collect()
     }
 
     /// Checks, once all is read, that each grain type used is defined.
@@ -204,16 +230,26 @@ impl Definitions {
     /// The extension of a grain type, if its grains are files.
     pub fn extension(&self, grain_type: &Symbol) -> Result<&Option<OsString>> {
         let found = self.grain_types.get(grain_type);
-        found.map_or_else(|| undefined("grain type", grain_type, self.grain_types.keys()), Ok)
+        found.map_or_else(
+            || undefined("grain type", grain_type, self.grain_types.keys()),
+            Ok,
+        )
     }
 
     pub fn process_type(&self, name: &Symbol) -> Result<&Arc<ProcessType>> {
         let found = self.process_types.get(name);
-        found.map_or_else(|| undefined("process type", name, self.process_types.keys()), Ok)
+        found.map_or_else(
+            || undefined("process type", name, self.process_types.keys()),
+            Ok,
+        )
     }
 
     pub fn check_request(&self, name: &Symbol) -> Result<()> {
-        if self.requests.contains(name) { Ok(()) } else { undefined("request", name, &self.requests) }
+        if self.requests.contains(name) {
+            Ok(())
+        } else {
+            undefined("request", name, &self.requests)
+        }
     }
 
     pub fn check_reference(&self, name: &Symbol) -> Result<()> {
@@ -235,13 +271,20 @@ impl ProcessType {
     pub fn port(&self, role: &Symbol) -> Result<usize> {
         match self.roles.get_index_of(role) {
             Some(port) => Ok(port),
-            None => fault(format_args!("the process type {} has no role {role}", self.name))
-                .map_err(|error| error.suggest("", role.as_ref(), self.roles.keys())),
+            None => fault(format_args!(
+                "the process type {} has no role {role}",
+                self.name
+            ))
+            .map_err(|error| error.suggest("", role.as_ref(), self.roles.keys())),
         }
     }
 }
 
-fn undefined<'s, T>(what: &str, name: &Symbol, known: impl IntoIterator<Item = &'s Symbol>) -> Result<T> {
+fn undefined<'s, T>(
+    what: &str,
+    name: &Symbol,
+    known: impl IntoIterator<Item = &'s Symbol>,
+) -> Result<T> {
     fault(format_args!("nothing defines the {what} :{name}"))
         .map_err(|error| error.suggest(":", name.as_ref(), known))
 }
@@ -249,7 +292,11 @@ fn undefined<'s, T>(what: &str, name: &Symbol, known: impl IntoIterator<Item = &
 fn extension(form: &Form) -> Result<OsString> {
     let extension = match &form.datum {
         Datum::String(text) => text.to_vec(),
-        _ => form.name("an extension")?.as_str().to_lowercase().into_bytes(),
+        _ => form
+            .name("an extension")?
+            .as_str()
+            .to_lowercase()
+            .into_bytes(),
     };
     if extension.is_empty() || extension.contains(&b'/') {
         return form.instead_of("an extension");

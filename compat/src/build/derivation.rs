@@ -42,7 +42,9 @@ pub fn derive(
     };
     let grains = derivation.graph.module(module).to_vec();
     let (mut derivation, ()) = Interpreter::run(derivation, |lisp| {
-        grains.iter().try_for_each(|&grain| process(lisp, request, grain, &[]))
+        grains
+            .iter()
+            .try_for_each(|&grain| process(lisp, request, grain, &[]))
     })?;
     derivation.name_remaining_outputs()?;
     derivation.check_sources()?;
@@ -52,18 +54,33 @@ pub fn derive(
 type Lisp = Interpreter<Derivation>;
 
 fn process(lisp: &mut Lisp, request: &Symbol, grain: GrainId, extra: &[Value]) -> Result<()> {
-    if !lisp.host.handled.insert((request.clone(), grain, extra.to_vec())) {
+    if !lisp
+        .host
+        .handled
+        .insert((request.clone(), grain, extra.to_vec()))
+    {
         return Ok(());
     }
     lisp.spend(REQUEST_WORK)?;
     lisp.host.requested.insert(grain);
     let grain_type = lisp.host.graph.grain(grain).grain_type.clone();
-    handle(lisp, request, Occasion::Pre(grain_type.clone()), &[grain], extra)?;
+    handle(
+        lisp,
+        request,
+        Occasion::Pre(grain_type.clone()),
+        &[grain],
+        extra,
+    )?;
     follow_references(lisp, request, grain, extra)?;
     handle(lisp, request, Occasion::Post(grain_type), &[grain], extra)
 }
 
-fn follow_references(lisp: &mut Lisp, request: &Symbol, grain: GrainId, extra: &[Value]) -> Result<()> {
+fn follow_references(
+    lisp: &mut Lisp,
+    request: &Symbol,
+    grain: GrainId,
+    extra: &[Value],
+) -> Result<()> {
     let model = Arc::clone(&lisp.host.model);
     for module in lisp.host.graph.grain(grain).modules.clone() {
         for reference in &model.modules[module].references {
@@ -74,7 +91,13 @@ fn follow_references(lisp: &mut Lisp, request: &Symbol, grain: GrainId, extra: &
                     Side::Right => [other, grain],
                 };
                 let types = grains.map(|id| lisp.host.graph.grain(id).grain_type.clone());
-                handle(lisp, request, Occasion::Reference { name, types, side }, &grains, extra)?;
+                handle(
+                    lisp,
+                    request,
+                    Occasion::Reference { name, types, side },
+                    &grains,
+                    extra,
+                )?;
             }
         }
     }
@@ -82,17 +105,27 @@ fn follow_references(lisp: &mut Lisp, request: &Symbol, grain: GrainId, extra: &
 }
 
 /// Calls the handler for an occasion, if there is one.
-fn handle(lisp: &mut Lisp, request: &Symbol, occasion: Occasion, grains: &[GrainId], extra: &[Value]) -> Result<()> {
+fn handle(
+    lisp: &mut Lisp,
+    request: &Symbol,
+    occasion: Occasion,
+    grains: &[GrainId],
+    extra: &[Value],
+) -> Result<()> {
     let Some(handler) = lisp.host.definitions.handler(request, occasion).cloned() else {
         return Ok(());
     };
     let (wanted, given) = (handler.variables.len(), grains.len() + extra.len());
     if wanted != given {
-        let message = format!("this handler takes {wanted} arguments, but :{request} gives it {given}");
+        let message =
+            format!("this handler takes {wanted} arguments, but :{request} gives it {given}");
         return Err(handler.site.error(message));
     }
     lisp.spend(given)?;
-    let values = grains.iter().map(|id| Value::Grain(id.0)).chain(extra.iter().cloned());
+    let values = grains
+        .iter()
+        .map(|id| Value::Grain(id.0))
+        .chain(extra.iter().cloned());
     let mut scope = Scope::default();
     for (variable, value) in handler.variables.iter().zip(values) {
         scope.bind(variable.clone(), value);
@@ -113,7 +146,9 @@ fn process_request(lisp: &mut Lisp, given: &[Value]) -> Result<Value> {
 }
 
 fn access<'a>(lisp: &'a mut Lisp, form: &'a Form, scope: &mut Scope) -> Result<Access<'a>> {
-    let call = form.call().map(|(name, operands)| (Accessor::named(name), operands));
+    let call = form
+        .call()
+        .map(|(name, operands)| (Accessor::named(name), operands));
     let Some((Some(accessor), [root, path])) = call else {
         return form.instead_of("(ACCESS NODE PATH), or the same with ACCESS+ or ACCESS*");
     };
@@ -165,7 +200,11 @@ impl Derivation {
             for port in self.graph.ports(process) {
                 let role = self.graph.role(port);
                 let is_empty = self.graph.grains_in(port).next().is_none();
-                if role.is_output && !role.is_multiple && is_empty && self.graph.name_source(port)?.is_some() {
+                if role.is_output
+                    && !role.is_multiple
+                    && is_empty
+                    && self.graph.name_source(port)?.is_some()
+                {
                     self.graph.fill(port, &self.definitions)?;
                 }
             }
@@ -175,11 +214,20 @@ impl Derivation {
 
     fn check_sources(&self) -> Result<()> {
         let requested = self.requested.iter().map(|&id| self.graph.grain(id));
-        let used = self.graph.processes().flat_map(|process| self.graph.inputs(process));
+        let used = self
+            .graph
+            .processes()
+            .flat_map(|process| self.graph.inputs(process));
         let mut seen = HashSet::new();
-        for grain in requested.chain(used).filter(|grain| grain.is_file && grain.creator.is_none()) {
+        for grain in requested
+            .chain(used)
+            .filter(|grain| grain.is_file && grain.creator.is_none())
+        {
             if seen.insert(&grain.path) && !grain.path.exists() {
-                let missing = fault(format_args!("the source {} does not exist", grain.path.display()));
+                let missing = fault(format_args!(
+                    "the source {} does not exist",
+                    grain.path.display()
+                ));
                 return match &grain.site {
                     Some(site) => missing.map_err(|error| site.locate(error)),
                     None => missing,

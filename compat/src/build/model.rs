@@ -81,22 +81,33 @@ impl Model {
     pub fn module(&self, name: &Symbol) -> Result<usize> {
         match self.modules.get_index_of(name) {
             Some(index) => Ok(index),
-            None => fault(format_args!("the model {} declares no module {name}", self.name))
-                .map_err(|error| error.suggest("", name.as_ref(), self.modules.keys())),
+            None => fault(format_args!(
+                "the model {} declares no module {name}",
+                self.name
+            ))
+            .map_err(|error| error.suggest("", name.as_ref(), self.modules.keys())),
         }
     }
 
     fn named_module(&self, form: &Form) -> Result<usize> {
-        self.module(&form.name("a module")?).map_err(|error| form.site.locate(error))
+        self.module(&form.name("a module")?)
+            .map_err(|error| form.site.locate(error))
     }
 
-    fn declare_module(&mut self, operands: &[Form], folder: &Path, definitions: &Definitions) -> Result<()> {
+    fn declare_module(
+        &mut self,
+        operands: &[Form],
+        folder: &Path,
+        definitions: &Definitions,
+    ) -> Result<()> {
         let [name_form, type_form, grains @ ..] = operands else {
             return fault("expected (:MODULE NAME GRAIN-TYPE GRAIN ...)");
         };
         let (name, grain_type) = (name_form.name("a module")?, type_form.name("a grain type")?);
         if self.modules.contains_key(&name) {
-            return Err(name_form.site.error(format_args!("the module {name} is declared twice")));
+            return Err(name_form
+                .site
+                .error(format_args!("the module {name} is declared twice")));
         }
         let extension = definitions.extension(&grain_type);
         let extension = extension.map_err(|error| type_form.site.locate(error))?;
@@ -125,23 +136,38 @@ impl Model {
         Ok(())
     }
 
-    fn declare_reference(&mut self, name: &Symbol, operands: &[Form], pairs: &mut usize) -> Result<()> {
+    fn declare_reference(
+        &mut self,
+        name: &Symbol,
+        operands: &[Form],
+        pairs: &mut usize,
+    ) -> Result<()> {
         let [left, right] = operands else {
-            return fault(format_args!("expected (:{name} LEFT RIGHT), each a module or a list of them"));
+            return fault(format_args!(
+                "expected (:{name} LEFT RIGHT), each a module or a list of them"
+            ));
         };
         let modules = |form: &Form| -> Result<Vec<usize>> {
-            form.one_or_more().iter().map(|form| self.named_module(form)).collect()
+            form.one_or_more()
+                .iter()
+                .map(|form| self.named_module(form))
+                .collect()
         };
         let (lefts, rights) = (modules(left)?, modules(right)?);
         *pairs += lefts.len() * rights.len();
         if *pairs > REFERENCES {
-            return fault(format_args!("the model has more than {REFERENCES} references"));
+            return fault(format_args!(
+                "the model has more than {REFERENCES} references"
+            ));
         }
         for &left in &lefts {
             for &right in &rights {
-                for (module, side, other) in [(left, Side::Left, right), (right, Side::Right, left)] {
+                for (module, side, other) in [(left, Side::Left, right), (right, Side::Right, left)]
+                {
                     let name = name.clone();
-                    self.modules[module].references.insert(Reference { name, side, other });
+                    self.modules[module]
+                        .references
+                        .insert(Reference { name, side, other });
                 }
             }
         }

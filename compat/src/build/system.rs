@@ -59,7 +59,8 @@ struct Loader {
 impl Loader {
     fn load(&mut self, source: Source, folder: &Path) -> Result<()> {
         for form in lisp::read(source)? {
-            self.take(&form, folder).map_err(|error| form.site.locate(error))?;
+            self.take(&form, folder)
+                .map_err(|error| form.site.locate(error))?;
         }
         Ok(())
     }
@@ -113,7 +114,8 @@ impl System {
                 .map_err(|error| error.hint("name a request, as in `--request load`"));
         }
         let request = |form: &Form| {
-            self.written_request(form, module).map_err(|error| form.site.locate(error))
+            self.written_request(form, module)
+                .map_err(|error| form.site.locate(error))
         };
         self.request_forms.iter().map(request).collect()
     }
@@ -130,13 +132,21 @@ impl System {
             [module, mode] => (Some(module), Some(mode)),
             _ => return form.instead_of(SHAPE),
         };
-        let module = module.filter(|form| !form.is_nil()).map(|form| form.name("a module"));
+        let module = module
+            .filter(|form| !form.is_nil())
+            .map(|form| form.name("a module"));
         let model_name = model.name("a model")?;
         let Some(model) = self.models.get(&model_name) else {
-            let error = model.site.error(format_args!("there is no model {model_name}"));
+            let error = model
+                .site
+                .error(format_args!("there is no model {model_name}"));
             return Err(error.suggest("", model_name.as_ref(), self.models.keys()));
         };
-        let request = self.request_in(model, name.name("a request")?, module.transpose()?.as_ref().or(default))?;
+        let request = self.request_in(
+            model,
+            name.name("a request")?,
+            module.transpose()?.as_ref().or(default),
+        )?;
         let mode = mode.map(read_mode).transpose()?;
         Ok(Request { mode, ..request })
     }
@@ -147,24 +157,42 @@ impl System {
             Some(name) => model.modules.contains_key(name),
             None => model.default_module.is_some(),
         };
-        match self.models.values().rfind(fits).or(self.models.values().last()) {
+        match self
+            .models
+            .values()
+            .rfind(fits)
+            .or(self.models.values().last())
+        {
             Some(model) => self.request_in(model, name, module),
             None => fault("the files hold no DEFMODEL"),
         }
     }
 
-    fn request_in(&self, model: &Arc<Model>, name: Symbol, module: Option<&Symbol>) -> Result<Request> {
+    fn request_in(
+        &self,
+        model: &Arc<Model>,
+        name: Symbol,
+        module: Option<&Symbol>,
+    ) -> Result<Request> {
         self.definitions.check_request(&name)?;
         let module = match (module, model.default_module) {
             (Some(name), _) => model.module(name)?,
             (None, Some(default)) => default,
             (None, None) => {
                 let error = Diagnostic::new("there is no module to work on");
-                return Err(error.hint(format_args!("name one, or give {} a :DEFAULT-MODULE", model.name)));
+                return Err(error.hint(format_args!(
+                    "name one, or give {} a :DEFAULT-MODULE",
+                    model.name
+                )));
             }
         };
         let (model, mode) = (Arc::clone(model), None);
-        Ok(Request { model, name, module, mode })
+        Ok(Request {
+            model,
+            name,
+            module,
+            mode,
+        })
     }
 }
 

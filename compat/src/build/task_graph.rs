@@ -74,7 +74,10 @@ impl TaskGraph {
 
     fn named_grain(&mut self, path: &Path, grain_type: &Symbol, is_file: bool) -> GrainId {
         let next = GrainId(self.grains.len());
-        let id = *self.named.entry((path.to_owned(), grain_type.clone())).or_insert(next);
+        let id = *self
+            .named
+            .entry((path.to_owned(), grain_type.clone()))
+            .or_insert(next);
         if id == next {
             if is_file {
                 self.files.entry(path.to_owned()).or_insert(id);
@@ -123,7 +126,10 @@ impl TaskGraph {
     }
 
     pub fn grains_in(&self, port: Port) -> impl Iterator<Item = GrainId> {
-        self.process(port.process).ports[port.role].iter().rev().copied()
+        self.process(port.process).ports[port.role]
+            .iter()
+            .rev()
+            .copied()
     }
 
     pub fn inputs(&self, process: ProcessId) -> impl Iterator<Item = &Grain> {
@@ -135,8 +141,12 @@ impl TaskGraph {
     }
 
     fn attached(&self, process: ProcessId, is_output: bool) -> impl Iterator<Item = &Grain> {
-        let ports = self.ports(process).filter(move |&port| self.role(port).is_output == is_output);
-        ports.flat_map(|port| self.grains_in(port)).map(|id| self.grain(id))
+        let ports = self
+            .ports(process)
+            .filter(move |&port| self.role(port).is_output == is_output);
+        ports
+            .flat_map(|port| self.grains_in(port))
+            .map(|id| self.grain(id))
     }
 
     /// The processes that make the inputs of `process`.
@@ -161,15 +171,26 @@ impl TaskGraph {
         let name = grain.path.display();
         if grain.grain_type != role.grain_type {
             let (port, wanted, found) = (self.describe(port), &role.grain_type, &grain.grain_type);
-            return fault(format_args!("{port} takes a :{wanted}, but {name} is a :{found}"));
+            return fault(format_args!(
+                "{port} takes a :{wanted}, but {name} is a :{found}"
+            ));
         }
         if !role.is_multiple && self.grains_in(port).next().is_some() {
             let port = self.describe(port);
-            return fault(format_args!("{port} takes a single grain, so {name} cannot be added"));
+            return fault(format_args!(
+                "{port} takes a single grain, so {name} cannot be added"
+            ));
         }
         if role.is_output {
-            let file = self.files.get(&*grain.path).map_or(grain, |&first| self.grain(first));
-            if grain.creator.or(file.creator).is_some_and(|other| other != port.process) {
+            let file = self
+                .files
+                .get(&*grain.path)
+                .map_or(grain, |&first| self.grain(first));
+            if grain
+                .creator
+                .or(file.creator)
+                .is_some_and(|other| other != port.process)
+            {
                 return fault(format_args!("two processes would make {name}"));
             }
             if grain.is_file && !file.modules.is_empty() {
@@ -196,7 +217,9 @@ impl TaskGraph {
     pub fn fill(&mut self, port: Port, definitions: &Definitions) -> Result<GrainId> {
         let Some(model) = self.name_source(port)? else {
             let port = self.describe(port);
-            return fault(format_args!("{port} is empty, and has no name source to name a grain after"));
+            return fault(format_args!(
+                "{port} is empty, and has no name source to name a grain after"
+            ));
         };
         let grain_type = self.role(port).grain_type.clone();
         let extension = definitions.extension(&grain_type)?;
@@ -226,7 +249,9 @@ impl TaskGraph {
                 open[process.0] = false;
                 finished.insert(process);
             } else if open[process.0] {
-                let made = self.outputs(process).map(|grain| grain.path.display().to_string());
+                let made = self
+                    .outputs(process)
+                    .map(|grain| grain.path.display().to_string());
                 let made = made.collect::<Vec<_>>().join(" and ");
                 return fault(format_args!("{made} is needed in order to make itself"));
             } else if !finished.contains(&process) {

@@ -15,7 +15,9 @@ use crate::syntax::{Input, Parsed, next_byte, parse, refuse};
 enum Directive {
     Text(Vec<u8>),
     /// The next argument: strings in quotes if `readably`.
-    Argument { readably: bool },
+    Argument {
+        readably: bool,
+    },
     FreshLine,
     Each(Vec<Directive>),
     StopIfNoneLeft,
@@ -34,7 +36,11 @@ pub fn format<H: Host>(lisp: &mut Interpreter<H>, given: &[Value]) -> Result<Val
     let directives = parse(&control, 0..control.text().len(), whole)
         .map_err(|error| Diagnostic::new(error.message()))?;
     let text = Vec::new();
-    let mut printer = Printer { lisp, for_reader, text };
+    let mut printer = Printer {
+        lisp,
+        for_reader,
+        text,
+    };
     printer.follow(&directives, &mut arguments.iter())?;
     let text = printer.text;
     lisp.spend(text.len())?;
@@ -66,7 +72,10 @@ fn directives(input: &mut Input, depth: usize) -> Parsed<Vec<Directive>> {
                 None => format!("has the unknown directive `~{}`", letter.escape_ascii()),
             },
         };
-        return refuse(next_byte(input), format_args!("the control string {complaint}"));
+        return refuse(
+            next_byte(input),
+            format_args!("the control string {complaint}"),
+        );
     }
 }
 
@@ -79,7 +88,9 @@ fn directive(input: &mut Input, letter: u8, depth: usize) -> Parsed<Option<Direc
         b'&' => Directive::FreshLine,
         b'^' => Directive::StopIfNoneLeft,
         b'{' => Directive::Each(directives(input, depth + 1)?),
-        b'\n' => multispace0.map(|_| Directive::Text(Vec::new())).parse_next(input)?,
+        b'\n' => multispace0
+            .map(|_| Directive::Text(Vec::new()))
+            .parse_next(input)?,
         _ => return Ok(None),
     }))
 }
@@ -91,7 +102,11 @@ struct Printer<'l, H> {
 }
 
 impl<H: Host> Printer<'_, H> {
-    fn follow(&mut self, directives: &[Directive], rest: &mut std::slice::Iter<Value>) -> Result<()> {
+    fn follow(
+        &mut self,
+        directives: &[Directive],
+        rest: &mut std::slice::Iter<Value>,
+    ) -> Result<()> {
         let too_few = || Diagnostic::new("FORMAT has too few arguments for its control string");
         self.lisp.spend(directives.len())?;
         for directive in directives {
@@ -144,7 +159,9 @@ impl<H: Host> Printer<'_, H> {
     fn append(&mut self, text: &[u8]) -> Result<()> {
         if self.text.len() + text.len() > limits::EXPANSION_SIZE {
             let megabytes = limits::EXPANSION_SIZE >> 20;
-            return fault(format_args!("FORMAT makes more than {megabytes} MB of text"));
+            return fault(format_args!(
+                "FORMAT makes more than {megabytes} MB of text"
+            ));
         }
         self.text.extend_from_slice(text);
         Ok(())

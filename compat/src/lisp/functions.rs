@@ -13,24 +13,38 @@ impl<H: Host> Interpreter<H> {
         ("MAPCAR", mapcar),
         ("FUNCALL", funcall),
         ("LIST", |_, items| Value::list(items.iter().cloned())),
-        ("CONS", |_, given| exactly(given).and_then(|[item, list]| cons(item, list))),
+        ("CONS", |_, given| {
+            exactly(given).and_then(|[item, list]| cons(item, list))
+        }),
         ("CAR", |_, given| first(given)),
         ("FIRST", |_, given| first(given)),
         ("CDR", |_, given| rest(given)),
         ("REST", |_, given| rest(given)),
         ("APPEND", |_, lists| append(lists)),
-        ("REVERSE", |_, given| Value::list(one_list(given)?.iter().rev().cloned())),
-        ("LENGTH", |_, given| Ok(Value::Integer(one_list(given)?.len() as i64))),
+        ("REVERSE", |_, given| {
+            Value::list(one_list(given)?.iter().rev().cloned())
+        }),
+        ("LENGTH", |_, given| {
+            Ok(Value::Integer(one_list(given)?.len() as i64))
+        }),
         ("MEMBER", |_, given| member(given)),
         ("NOT", |_, given| null(given)),
         ("NULL", |_, given| null(given)),
         ("EQ", |_, given| equal(given)),
         ("EQUAL", |_, given| equal(given)),
         // Files have no versions here.
-        ("PATHNAME-MINUS-VERSION", |_, given| exactly(given).map(|[name]| name.clone())),
-        ("PATHNAME-NAME", |lisp, given| part(lisp, given, Path::file_stem)),
-        ("PATHNAME-TYPE", |lisp, given| part(lisp, given, Path::extension)),
-        ("FILE-NAMESTRING", |lisp, given| part(lisp, given, Path::file_name)),
+        ("PATHNAME-MINUS-VERSION", |_, given| {
+            exactly(given).map(|[name]| name.clone())
+        }),
+        ("PATHNAME-NAME", |lisp, given| {
+            part(lisp, given, Path::file_stem)
+        }),
+        ("PATHNAME-TYPE", |lisp, given| {
+            part(lisp, given, Path::extension)
+        }),
+        ("FILE-NAMESTRING", |lisp, given| {
+            part(lisp, given, Path::file_name)
+        }),
         ("DIRECTORY-NAMESTRING", directory),
     ];
 }
@@ -58,7 +72,12 @@ fn append(lists: &[Value]) -> Result<Value> {
 
 fn member(given: &[Value]) -> Result<Value> {
     let [item, list] = exactly(given)?;
-    Value::list(list.items()?.iter().skip_while(|other| *other != item).cloned())
+    Value::list(
+        list.items()?
+            .iter()
+            .skip_while(|other| *other != item)
+            .cloned(),
+    )
 }
 
 fn null(given: &[Value]) -> Result<Value> {
@@ -80,7 +99,10 @@ fn mapcar<H: Host>(lisp: &mut Interpreter<H>, given: &[Value]) -> Result<Value> 
     let [function, _, ..] = given else {
         return fault("MAPCAR needs a function and a list");
     };
-    let lists = given[1..].iter().map(Value::items).collect::<Result<Vec<_>>>()?;
+    let lists = given[1..]
+        .iter()
+        .map(Value::items)
+        .collect::<Result<Vec<_>>>()?;
     let length = lists.iter().map(|list| list.len()).min().unwrap_or(0);
     let results = (0..length).map(|index| {
         let arguments: Vec<_> = lists.iter().map(|list| list[index].clone()).collect();
@@ -107,7 +129,10 @@ fn part<H: Host>(
 fn directory<H: Host>(lisp: &mut Interpreter<H>, given: &[Value]) -> Result<Value> {
     part(lisp, given, |path| {
         let bytes = path.as_os_str().as_bytes();
-        let end = bytes.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
+        let end = bytes
+            .iter()
+            .rposition(|&byte| byte == b'/')
+            .map_or(0, |slash| slash + 1);
         Some(OsStr::from_bytes(&bytes[..end]))
     })
 }

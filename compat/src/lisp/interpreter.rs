@@ -92,7 +92,9 @@ impl<H: Host + Send> Interpreter<H> {
         let result = std::thread::scope(|threads| {
             let builder = std::thread::Builder::new().stack_size(STACK);
             match builder.spawn_scoped(threads, || program(&mut lisp)) {
-                Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+                Ok(thread) => thread
+                    .join()
+                    .unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
                 Err(error) => fault(format_args!("cannot start the Lisp interpreter: {error}")),
             }
         })?;
@@ -129,7 +131,9 @@ impl<H: Host> Interpreter<H> {
             Value::Function(Function::Closure(Closure(lambda))) => {
                 let (wanted, given) = (lambda.variables.len(), arguments.len());
                 if wanted != given {
-                    return fault(format_args!("the function takes {wanted} arguments, not {given}"));
+                    return fault(format_args!(
+                        "the function takes {wanted} arguments, not {given}"
+                    ));
                 }
                 lisp.spend(lambda.scope.0.len())?;
                 let mut scope = lambda.scope.clone();
@@ -182,8 +186,11 @@ impl<H: Host> Interpreter<H> {
         let known = || H::FUNCTIONS.iter().chain(Self::FUNCTIONS);
         match known().find(|(known, _)| *known == name.as_str()) {
             Some((_, function)) => Ok(*function),
-            None => fault(format_args!("{name} is not part of the Lisp for {}", H::PURPOSE))
-                .map_err(|error| error.suggest("", name.as_ref(), known().map(|(name, _)| name))),
+            None => fault(format_args!(
+                "{name} is not part of the Lisp for {}",
+                H::PURPOSE
+            ))
+            .map_err(|error| error.suggest("", name.as_ref(), known().map(|(name, _)| name))),
         }
     }
 
@@ -193,7 +200,12 @@ impl<H: Host> Interpreter<H> {
         self.built(value)
     }
 
-    fn special(&mut self, name: &str, operands: &[Form], scope: &mut Scope) -> Option<Result<Value>> {
+    fn special(
+        &mut self,
+        name: &str,
+        operands: &[Form],
+        scope: &mut Scope,
+    ) -> Option<Result<Value>> {
         Some(match (name, operands) {
             ("QUOTE", [form]) => self.built(Value::quoted(form)),
             ("FUNCTION", [form]) => match form.symbol() {
@@ -239,11 +251,19 @@ impl<H: Host> Interpreter<H> {
             depth: Value::depth_around(scope.0.values())?,
         };
         self.spend(scope.0.len() + lambda.variables.len() + body.len())?;
-        Ok(Value::Function(Function::Closure(Closure(Arc::new(lambda)))))
+        Ok(Value::Function(Function::Closure(Closure(Arc::new(
+            lambda,
+        )))))
     }
 
     /// `LET`, or with `in_turn` `LET*`.
-    fn bind(&mut self, bindings: &Form, body: &[Form], in_turn: bool, scope: &mut Scope) -> Result<Value> {
+    fn bind(
+        &mut self,
+        bindings: &Form,
+        body: &[Form],
+        in_turn: bool,
+        scope: &mut Scope,
+    ) -> Result<Value> {
         let (mut pending, mut hidden) = (Vec::new(), Vec::new());
         let bindings = bindings.list("a list of bindings")?;
         self.spend(bindings.len())?;
@@ -265,7 +285,13 @@ impl<H: Host> Interpreter<H> {
         value
     }
 
-    fn choose(&mut self, test: &Form, then: &[Form], otherwise: &[Form], scope: &mut Scope) -> Result<Value> {
+    fn choose(
+        &mut self,
+        test: &Form,
+        then: &[Form],
+        otherwise: &[Form],
+        scope: &mut Scope,
+    ) -> Result<Value> {
         let holds = !self.evaluate(test, scope)?.is_nil();
         self.sequence(if holds { then } else { otherwise }, scope)
     }

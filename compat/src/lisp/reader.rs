@@ -46,16 +46,20 @@ impl Reader<'_> {
     fn form(&self, input: &mut Input, depth: usize) -> Parsed<Form> {
         if depth > limits::NESTING {
             let limit = limits::NESTING;
-            return refuse(next_byte(input), format_args!("forms nest more than {limit} deep"));
+            return refuse(
+                next_byte(input),
+                format_args!("forms nest more than {limit} deep"),
+            );
         }
         let datum = |input: &mut Input| match input[..] {
             [b'(', ..] => self.list(input, depth),
             [b'"', ..] => delimited_text(input, "string").map(|text| Datum::String(text.into())),
             [b'\'', ..] => self.abbreviation(input, "'", "QUOTE", depth),
             [b'#', b'\'', ..] => self.abbreviation(input, "#'", "FUNCTION", depth),
-            [b'#' | b'`' | b',', ..] => {
-                refuse(next_byte(input), "this syntax is outside the Lisp that BUILD reads")
-            }
+            [b'#' | b'`' | b',', ..] => refuse(
+                next_byte(input),
+                "this syntax is outside the Lisp that BUILD reads",
+            ),
             [] | [b')', ..] => refuse(next_byte(input), "expected a form"),
             _ => atom(input),
         };
@@ -86,7 +90,11 @@ impl Reader<'_> {
 fn blank(input: &mut Input) -> Parsed<()> {
     let line_comment = (';', take_till(0.., b'\n')).void();
     let page_break = '\x0c'.void();
-    repeat(0.., alt((multispace1.void(), page_break, line_comment, block_comment))).parse_next(input)
+    repeat(
+        0..,
+        alt((multispace1.void(), page_break, line_comment, block_comment)),
+    )
+    .parse_next(input)
 }
 
 fn block_comment(input: &mut Input) -> Parsed<()> {

@@ -28,7 +28,10 @@ fn output(program: &str) -> Result<String> {
 
 #[track_caller]
 fn assert_value(form: &str, printed: &str) {
-    assert_eq!(output(&format!("(format t \"~S\" {form})")).unwrap(), printed);
+    assert_eq!(
+        output(&format!("(format t \"~S\" {form})")).unwrap(),
+        printed
+    );
 }
 
 #[track_caller]
@@ -41,11 +44,26 @@ fn assert_fault(program: &str, message: &str) {
 fn forms_evaluate_as_in_common_lisp() {
     assert_value("(let ((a 1)) (let ((a 2) (b a)) (list a b)))", "(2 1)");
     assert_value("(let ((a 1)) (let* ((a 2) (b a)) (list a b)))", "(2 2)");
-    assert_value("(let (all) (dolist (x '(a :b \"c\")) (push x all)) all)", "(\"c\" :B A)");
-    assert_value("(let ((k 0)) (mapcar #'(lambda (x y) (list k x y)) '(1 2) '(3)))", "((0 1 3))");
-    assert_value("(cond ((member 4 '(1 2)) 'no) ((and 1 (or nil 2))) (t 3))", "2");
-    assert_value("(if (equal (cdr '(1)) ()) (append '(1) (reverse '(2 3))))", "(1 3 2)");
-    assert_value("(mapcar #'pathname-name '(\"a/b.c\")) #| aside |# ; note\n", "(\"b\")");
+    assert_value(
+        "(let (all) (dolist (x '(a :b \"c\")) (push x all)) all)",
+        "(\"c\" :B A)",
+    );
+    assert_value(
+        "(let ((k 0)) (mapcar #'(lambda (x y) (list k x y)) '(1 2) '(3)))",
+        "((0 1 3))",
+    );
+    assert_value(
+        "(cond ((member 4 '(1 2)) 'no) ((and 1 (or nil 2))) (t 3))",
+        "2",
+    );
+    assert_value(
+        "(if (equal (cdr '(1)) ()) (append '(1) (reverse '(2 3))))",
+        "(1 3 2)",
+    );
+    assert_value(
+        "(mapcar #'pathname-name '(\"a/b.c\")) #| aside |# ; note\n",
+        "(\"b\")",
+    );
 }
 
 #[test]
@@ -68,19 +86,55 @@ fn a_fault_names_its_line() {
 
 #[test]
 fn runaway_programs_meet_a_limit() {
-    let times = |n, body| format!("(let ((x \"x\")) (dolist (i '({})) {body}))", "1 ".repeat(n));
+    let times = |n, body| {
+        format!(
+            "(let ((x \"x\")) (dolist (i '({})) {body}))",
+            "1 ".repeat(n)
+        )
+    };
     assert_fault(&"(".repeat(100_000), "nest more than");
     assert_fault(&"'".repeat(100_000), "nest more than");
-    assert_fault("(let ((f (lambda (f) (funcall f f)))) (funcall f f))", "calls deep");
+    assert_fault(
+        "(let ((f (lambda (f) (funcall f f)))) (funcall f f))",
+        "calls deep",
+    );
     assert_fault(&times(200, "(setq x (list x))"), "nest more than");
     assert_fault(&times(200, "(setq x (lambda () x))"), "nest more than");
     assert_fault(&times(50, "(setq x (list x x))"), "a list holds more");
-    assert_fault(&times(50, "(setq x (format nil \"~A~A\" x x))"), "MB of text");
+    assert_fault(
+        &times(50, "(setq x (format nil \"~A~A\" x x))"),
+        "MB of text",
+    );
 }
 
 const TOKENS: &[&str] = &[
-    "(", "(", "(", ")", ")", ")", "'", "#'", "let", "lambda", "x", "nil", "t", "1", "push", "setf",
-    "mapcar", "format", "list", "cond", "dolist", "\"~{~A~}\"", "\"", "|", ";", "\n", "#|",
+    "(",
+    "(",
+    "(",
+    ")",
+    ")",
+    ")",
+    "'",
+    "#'",
+    "let",
+    "lambda",
+    "x",
+    "nil",
+    "t",
+    "1",
+    "push",
+    "setf",
+    "mapcar",
+    "format",
+    "list",
+    "cond",
+    "dolist",
+    "\"~{~A~}\"",
+    "\"",
+    "|",
+    ";",
+    "\n",
+    "#|",
 ];
 
 proptest! {

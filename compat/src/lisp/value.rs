@@ -62,7 +62,11 @@ impl Value {
     }
 
     pub fn truth(holds: bool) -> Value {
-        if holds { Value::Symbol(Symbol::new("T")) } else { Value::nil() }
+        if holds {
+            Value::Symbol(Symbol::new("T"))
+        } else {
+            Value::nil()
+        }
     }
 
     pub fn list(items: impl IntoIterator<Item = Value>) -> Result<Value> {
@@ -82,9 +86,12 @@ impl Value {
             Datum::Symbol(symbol) => Value::Symbol(symbol.clone()),
             Datum::String(text) => Value::String(Arc::clone(text)),
             Datum::Integer(number) => Value::Integer(*number),
-            Datum::List(forms) => {
-                Value::list(forms.iter().map(Value::quoted).collect::<Result<Vec<_>>>()?)?
-            }
+            Datum::List(forms) => Value::list(
+                forms
+                    .iter()
+                    .map(Value::quoted)
+                    .collect::<Result<Vec<_>>>()?,
+            )?,
         })
     }
 
@@ -97,7 +104,10 @@ impl Value {
         });
         match depths.max().map_or(0, |deepest| deepest + 1) {
             depth @ ..=limits::NESTING => Ok(depth),
-            _ => fault(format_args!("values nest more than {} deep", limits::NESTING)),
+            _ => fault(format_args!(
+                "values nest more than {} deep",
+                limits::NESTING
+            )),
         }
     }
 
@@ -143,7 +153,10 @@ impl Value {
 pub fn exactly<const N: usize>(given: &[Value]) -> Result<&[Value; N]> {
     given.try_into().or_else(|_| {
         let plural = if N == 1 { "" } else { "s" };
-        fault(format_args!("this function takes {N} argument{plural}, not {}", given.len()))
+        fault(format_args!(
+            "this function takes {N} argument{plural}, not {}",
+            given.len()
+        ))
     })
 }
 

@@ -7,13 +7,13 @@ mod options;
 use std::io;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use odin_engine::text::Diagnostic;
 
 use crate::actions;
 use crate::settings::Settings;
 pub(crate) use help::Section;
-pub(crate) use options::{BuildOptions, DialectOptions, Options, SECTIONS, ShellOptions};
+pub(crate) use options::{BuildOptions, DialectOptions, Mode, Options, SECTIONS, ShellOptions};
 
 /// The whole of the program `odin`.
 pub fn main() -> ExitCode {
@@ -69,15 +69,7 @@ fn run(options: &Options) -> Result<ExitCode> {
         ..
     } = &options.dialects;
     if dialect.is_some() || !model.is_empty() || derive_model.is_some() {
-        return older_dialect(&options.dialects, &options.shell, &settings);
+        return crate::shell::dialects::run(&options.dialects, &options.shell, &settings);
     }
     Ok(crate::shell::run(&options.shell, settings))
-}
-
-fn older_dialect(
-    _options: &DialectOptions,
-    _shell: &ShellOptions,
-    _settings: &Settings,
-) -> Result<ExitCode> {
-    bail!("the older dialects are not connected")
 }

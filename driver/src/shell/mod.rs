@@ -6,6 +6,7 @@
 mod completion;
 mod console;
 mod copy;
+pub(crate) mod dialects;
 mod environment;
 mod execute;
 mod help;

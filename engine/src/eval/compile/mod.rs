@@ -4,6 +4,7 @@
 //! them: the `template` says how one is called, and its `family` what is true of it.
 
 mod command;
+mod direct;
 mod family;
 mod inputs;
 mod template;
@@ -16,6 +17,8 @@ use super::{Halt, Product, Ran, Task};
 use crate::graph::{Graph, Input, Tool};
 use crate::step::{Console, Outcome, Place, Refusal, Source, Stdin, Step, Stream, Watch};
 use command::Bindings;
+pub use command::Item;
+pub use direct::Direct;
 pub use family::Family;
 use template::Template;
 pub use words::keep_whole;

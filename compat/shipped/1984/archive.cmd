@@ -1,0 +1,2 @@
+xargs ar qcsD $(lib) < $(membersU) >&! $(ERROR)
+echo 0 >! $(OK)

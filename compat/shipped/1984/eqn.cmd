@@ -1,0 +1,3 @@
+(eqn -Tascii < $(txte) >! $(eqn)) >&! $(WARNING)
+if ($status != 0) mv $(WARNING) $(ERROR)
+echo 0 >! $(OK)

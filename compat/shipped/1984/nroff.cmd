@@ -1,0 +1,6 @@
+set macros = ()
+if (-e $(PRM)/m) set macros = ("`sed s/^/-m/ $(PRM)/m`")
+cd $(CURDIR)
+(nroff -Tascii -c $macros:q < $(txt) >! $(fmt-txt)) >&! $(WARNING)
+if ($status != 0) mv $(WARNING) $(ERROR)
+echo 0 >! $(OK)

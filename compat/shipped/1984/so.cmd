@@ -1,0 +1,2 @@
+sed -n 's/^\.so  *//p' $(txt) >! $(so_ref)
+echo 0 >! $(OK)
