@@ -17,7 +17,7 @@ const CALLS: &[(&str, &str, &str)] = &[
     ),
     (
         "gcc '-DS=a b' -S a.c",
-        r"a.c +cc=gcc +define='S=a\\ b' :s",
+        r"a.c +cc=gcc +define=S\=a\\\ b :s",
         "a.s",
     ),
     ("gcc -E a.c -o a.i", "a.c +cc=gcc :i", "a.i"),

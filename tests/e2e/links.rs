@@ -143,6 +143,16 @@ fn a_faulty_call_description_is_reported_and_the_compiler_runs() {
 }
 
 #[test]
+fn the_classic_options_can_choose_a_shipped_description() {
+    let sandbox = with_source();
+    let rehearsal = sandbox.acd(&["-name", "gcc", "-vn", "-c", "a.c"]);
+    rehearsal.succeeds().stdout("a.c +cc=gcc :o\n");
+    assert!(!sandbox.exists("a.o"));
+    sandbox.acd(&["-name", "gcc", "-c", "a.c"]).succeeds();
+    sandbox.cached("gcc -c a.c").succeeds();
+}
+
+#[test]
 fn odindisable_leaves_the_cache_alone() {
     let sandbox = with_source();
     sandbox

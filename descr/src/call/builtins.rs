@@ -5,7 +5,7 @@ use bstr::{BString, ByteSlice};
 use super::{Call, Derivation, Operand, Parameters};
 use crate::{Command, Error, Host};
 
-const USAGE: [&str; 11] = [
+const USAGE: [&str; 12] = [
     "parameter NAME [VALUE...]",
     "flags WORD...",
     "link NAME [VALUE...]",
@@ -17,13 +17,13 @@ const USAGE: [&str; 11] = [
     "depends output|directory",
     "unsplit REASON...",
     "literal REASON...",
+    "uncached REASON...",
 ];
 
 impl Host for Call<'_> {
     fn run(&mut self, command: Command) -> Result<(), Error> {
         let words: Vec<&[u8]> = command.words.iter().map(|word| &**word).collect();
         match words[..] {
-            _ if command.is_uncached => keep_first(&mut self.uncached, &words),
             [b"parameter", name, ref values @ ..] => add(&mut self.parameters, name, values),
             [b"flags", ref flags @ ..] => self.flags.extend(owned(flags)),
             [b"link", name, ref values @ ..] => add(&mut self.link_parameters, name, values),
@@ -48,6 +48,7 @@ impl Host for Call<'_> {
             [b"depends", b"directory"] => self.directory_matters = true,
             [b"unsplit", ref reason @ ..] => keep_first(&mut self.unsplit, reason),
             [b"literal", ref reason @ ..] => keep_first(&mut self.literal, reason),
+            [b"uncached", ref reason @ ..] => keep_first(&mut self.uncached, reason),
             _ => return Err(misuse(words.first().copied().unwrap_or_default()).into()),
         }
         Ok(())

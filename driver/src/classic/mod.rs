@@ -9,12 +9,13 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::rc::Rc;
 
-use odin_descr::{Description, Error, Interpreter, Invocation, Passes};
+use odin_descr::{Description, Dialect, Error, Interpreter, Invocation, Passes};
 use odin_engine::eval::Native;
 use odin_engine::graph::Graph;
 use odin_engine::signals;
 use odin_engine::text::Diagnostic;
 
+use crate::link::{self, Purpose};
 use crate::settings::Settings;
 use options::{Misuse, Options, USAGE};
 
@@ -25,13 +26,13 @@ const UNUSABLE: u8 = 255;
 pub fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
     match &words[..] {
         [option, files @ ..] if call_name == "acd" && option == "--check" => check_all(files),
-        _ => with_description(call_name, words, run),
+        _ => with_description(call_name, words, Purpose::Run),
     }
 }
 
 /// Prints the call as an Odin expression.
 pub fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
-    with_description(call_name, words, print_expressions)
+    with_description(call_name, words, Purpose::PrintExpression)
 }
 
 /// `odin --descr`: adds each description to `graph` as a package, and gives the code of their tools.
@@ -55,11 +56,7 @@ fn named(file: &OsStr) -> Result<Description, Error> {
     }
 }
 
-fn with_description(
-    call_name: &OsStr,
-    words: Vec<OsString>,
-    action: fn(&Description, &Invocation) -> Result<(), Error>,
-) -> ExitCode {
+fn with_description(call_name: &OsStr, words: Vec<OsString>, purpose: Purpose) -> ExitCode {
     let options = match Options::parse(call_name, words) {
         Ok(options) => options,
         Err(Misuse(cause)) => {
@@ -72,8 +69,24 @@ fn with_description(
         }
     };
     let invocation = &options.invocation;
-    let ending =
-        Description::find(options.description()).and_then(|found| action(&found, invocation));
+    let ending = match (Description::find(options.description()), purpose) {
+        (Ok(found), _) if found.dialect() == Dialect::Call => {
+            let purpose = if invocation.is_rehearsal {
+                Purpose::PrintExpression
+            } else {
+                purpose
+            };
+            return link::call_described(
+                &found,
+                &invocation.call_name,
+                &invocation.arguments,
+                purpose,
+            );
+        }
+        (Ok(found), Purpose::Run) => run(&found, invocation),
+        (Ok(found), Purpose::PrintExpression) => print_expressions(&found, invocation),
+        (Err(error), _) => Err(error),
+    };
     conclude(&invocation.call_name, ending)
 }
 

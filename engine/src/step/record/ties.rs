@@ -231,9 +231,10 @@ impl Recorder<'_> {
             .effects
             .iter()
             .filter(|effect| !is_destination(effect));
-        let has_destination = self.step.destination().is_some();
-        others.any(|effect| self.is_side_file(effect))
-            || has_destination && !trace.effects.iter().any(is_destination)
+        // With no destination among the places, every name is in the key.
+        self.step.destination().is_some()
+            && (others.any(|effect| self.is_side_file(effect))
+                || !trace.effects.iter().any(is_destination))
     }
 
     /// Whether the tool may have named this file after its main output.
