@@ -197,6 +197,8 @@ pub struct Observed {
     pub native: bool,
     /// Why a front end could not break the call into parts, for the statistics.
     pub unsplit: Option<String>,
+    /// The main output, from the step's directory, if its name matters and so it is no [`Place`].
+    pub named_output: Option<PathBuf>,
 }
 
 #[cfg(test)]

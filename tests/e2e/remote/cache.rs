@@ -143,7 +143,7 @@ fn classic_passes_are_shared_unless_they_use_whose_machine_it_is() {
             .set_env("PATH", format!("{}:{SYSTEM_PATH}", programs().display()));
         sandbox.write("descr", description).write("a.txt", "b\na\n");
         sandbox.script("sign", &format!("{{ cat $1; echo {signature}; }} > $2"));
-        sandbox.acd(&["-descr", "./descr", "a.txt"]).succeeds();
+        sandbox.sh("acd -descr ./descr a.txt").succeeds();
         (count(&sandbox, "remote_hits"), sandbox.read_text("a.out"))
     };
     assert_eq!(build("me"), (0, "a\nb\nme\n".into()));

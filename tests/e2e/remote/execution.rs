@@ -131,7 +131,8 @@ fn an_exec_tool_leaves_the_same_tree_as_here() {
         sandbox.write("a.in", "b\na\n");
         let run = sandbox.odin(&[
             &format!("BuildHosts = '{hosts}'"),
-            "a.in :out :name > place",
+            "a.in :out",
+            "a.in :out :filename > place",
         ]);
         let listing =
             sandbox.bare("cd $(cat place); find . -printf '%p %y %m %l\n' | sort; cat link name");

@@ -111,13 +111,15 @@ fn an_evicted_or_corrupt_blob_is_a_miss() {
 #[test]
 fn an_entry_that_writes_outside_the_step_is_refused() {
     let server = Casd::start();
-    let [first, second] = [(); 2].map(|()| sharing(&server.url()));
+    let sandbox = sharing(&server.url());
     // Only the file of options names the second output.
-    let build = "echo -MD -MF ../outside > options; gcc @options -c main.c";
-    first.sh(build).succeeds();
-    second.sh(build).succeeds();
-    assert_eq!(count(&second, "remote_hits"), 0);
-    assert_remarked(&second, "a path outside the step's own");
+    sandbox.write("options", "-MD -MF ../outside");
+    let build = "gcc @options -c main.c; rm ../outside";
+    sandbox
+        .sh(&format!("{build}; odin --clear; {build}"))
+        .succeeds();
+    assert_eq!(sandbox.stats().counts(), (0, 2, 0));
+    assert_remarked(&sandbox, "a path outside the step's own");
 }
 
 #[test]

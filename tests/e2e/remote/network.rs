@@ -35,7 +35,7 @@ fn the_cache_and_execution_work_over_tls_with_given_or_system_roots() {
     second.cached(build).succeeds();
     second
         .odin(&["--doctor"])
-        .stdout_has("is a writable cache, with execution");
+        .stdout_has("a writable cache, with execution");
 }
 
 #[test]

@@ -70,8 +70,8 @@ fn configuration(port: u16, server_port: u16) -> String {
             bind 127.0.0.1:{port} ssl crt server.pem alpn h2 ca-file authority.crt verify required
             acl writer req.hdr(authorization) -m str 'Bearer {writer}'
             acl reader req.hdr(authorization) -m str 'Bearer {reader}'
-            http-request deny deny_status 401 if !writer !reader
-            http-request deny if !writer {{ path_end /UpdateActionResult }}
+            http-request return status 401 if !writer !reader
+            http-request return status 403 if !writer {{ path_end /UpdateActionResult }}
             server casd 127.0.0.1:{server_port} proto h2\n"
     )
 }

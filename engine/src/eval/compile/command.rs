@@ -79,11 +79,12 @@ impl Bindings<'_> {
             }
         }
 
-        let (observed, trees) = match graph.toolchain(template.toolchain) {
+        let (mut observed, trees) = match graph.toolchain(template.toolchain) {
             Some(family) => family.judge(&step.arguments, &step.directory),
             None => (Observed::default(), Vec::new()),
         };
         step.places.extend(trees.into_iter().map(Place::Tree));
+        observed.named_output = self.named_output(template);
         step.watch = Watch::Observed(observed);
         Ok(step)
     }

@@ -102,7 +102,7 @@ impl Family {
             debug_information,
             trees_hidden: !trees.is_empty() && trees.iter().all(|tree| hidden.contains(tree)),
             native: has(&self.native_arguments),
-            unsplit: None,
+            ..Observed::default()
         };
         (observed, trees)
     }

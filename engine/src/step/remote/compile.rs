@@ -42,26 +42,35 @@ pub(in crate::step) fn may_travel(
         .iter()
         .any(|word| matches_any(&known.local_arguments, as_bytes(word)));
     require(!stays, "a flag makes it use files that a scan would miss")?;
-    let plain_source = !step.inputs.is_empty()
-        && step
-            .inputs
-            .iter()
-            .all(|path| step.directory.join(path).is_file());
+    // A scan would use up what a pipe holds.
+    let is_pipe = |word| {
+        step.directory
+            .join(word)
+            .metadata()
+            .is_ok_and(|found| !found.is_file() && !found.is_dir())
+    };
+    let plain_source = !step.words().iter().any(is_pipe);
     // An empty file may be one that the caller holds open.
-    let replaceable =
-        |path: &Path| fs::symlink_metadata(path).map_or(true, |old| old.is_file() && old.len() > 0);
-    let plain_output = step.stdout.is_none() && step.destination().is_some_and(replaceable);
+    let replaceable = |path: PathBuf| {
+        fs::symlink_metadata(path).map_or(true, |old| old.is_file() && old.len() > 0)
+    };
+    let plain_output = step.stdout.is_none() && destination(step).is_some_and(replaceable);
     require(
         plain_source && plain_output,
         "its source or its output is no plain file",
     )
 }
 
+fn destination(step: &Step) -> Option<PathBuf> {
+    let named = step.observed()?.named_output.as_deref();
+    Some(step.directory.join(named.or(step.destination())?))
+}
+
 /// A compile on its way to a worker. If it does not get there, the old output is put back.
 pub(in crate::step) struct Compile<'a> {
     step: &'a Step,
     known: &'a Toolchain,
-    destination: &'a Path,
+    destination: PathBuf,
     old_output: Option<TempPath>,
     done: bool,
 }
@@ -71,7 +80,7 @@ impl<'a> Compile<'a> {
     pub fn begin(step: &'a Step) -> Result<Self, Trouble> {
         let (known, destination) = step
             .toolchain()
-            .zip(step.destination())
+            .zip(destination(step))
             .ok_or("it is no compile")?;
         let mut old_output = None;
         if let (true, Some(folder)) = (destination.exists(), destination.parent()) {
@@ -79,7 +88,7 @@ impl<'a> Compile<'a> {
                 .prefix(".odin")
                 .tempfile_in(folder)?
                 .into_temp_path();
-            fs::rename(destination, &aside)?;
+            fs::rename(&destination, &aside)?;
             old_output = Some(aside);
         }
         Ok(Self {
@@ -105,7 +114,7 @@ impl<'a> Compile<'a> {
         )?;
         let scan = recorder.scanned(self.known)?;
         // Should we be killed, make must not take the scan's output for an object.
-        fs::remove_file(self.destination)?;
+        fs::remove_file(&self.destination)?;
         Ok(scan)
     }
 
@@ -113,9 +122,9 @@ impl<'a> Compile<'a> {
     pub fn send(mut self, scan: &Scan, executor: &dyn Executor) -> Result<Messages, Trouble> {
         let (step, known) = (self.step, self.known);
         let is_sent = |name: &[u8]| {
-            let is_read =
-                matches_any(&known.variables, name) || matches_any(&known.message_variables, name);
-            name == b"PATH" || is_read && name != b"TMPDIR"
+            name == b"PATH"
+                || matches_any(&known.variables, name)
+                || matches_any(&known.message_variables, name)
         };
         let order = Order {
             step,
@@ -217,11 +226,11 @@ impl Drop for Compile<'_> {
     fn drop(&mut self) {
         if !self.done {
             // The compile now runs here, and reports whatever is wrong with this file.
-            let _ = fs::remove_file(self.destination);
+            let _ = fs::remove_file(&self.destination);
             let _ = self
                 .old_output
                 .take()
-                .map(|old| old.persist(self.destination));
+                .map(|old| old.persist(&self.destination));
         }
     }
 }
