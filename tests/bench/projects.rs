@@ -80,7 +80,7 @@ pub fn configure_script() -> Sandbox {
     sandbox.write(
         "source/configure.ac",
         "AC_INIT([probes], [1])\nAC_CONFIG_HEADERS([config.h])\nAC_PROG_CC\n\
-         AC_CHECK_HEADERS([fcntl.h limits.h locale.h sys/time.h sys/mman.h sys/socket.h windows.h])\n\
+         AC_CHECK_HEADERS([fcntl.h limits.h locale.h sys/time.h sys/mman.h sys/socket.h poll.h windows.h])\n\
          AC_CHECK_FUNCS([memmove strdup strndup strerror getopt_long mmap realpath select setenv strlcpy])\n\
          AC_CHECK_LIB([m], [cos])\nAC_SEARCH_LIBS([dlopen], [dl])\n\
          AC_TYPE_SIZE_T\nAC_TYPE_OFF_T\nAC_CHECK_SIZEOF([long])\nAC_C_INLINE\nAC_OUTPUT\n",
@@ -98,7 +98,7 @@ pub fn copies(steps: u32) -> Sandbox {
     sandbox.write(
         "copy/copy.dg",
         "*.txt => :txt;\n:txt 'a text'? => :FILE;\n:copy 'a copy'? => :FILE;\n\
-         EXEC (/bin/cp) (:txt) (copy) => (:copy);\n\
+         EXEC (/bin/cp) (:txt) copy => (:copy);\n\
          *.lst => :lst;\n:lst 'a list of texts'? => :FILE;\n:texts 'the texts in a list'? => :LIST;\n\
          READ-LIST (:lst) => (:texts);\n",
     );
