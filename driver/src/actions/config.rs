@@ -8,7 +8,7 @@ use super::style::{BOLD, DIM};
 use super::wording::printable;
 use crate::settings::{Definition, Form, Origin, Settings, definitions};
 
-pub(crate) fn show(settings: &Settings) -> Result<()> {
+pub(super) fn show(settings: &Settings) -> Result<()> {
     let rows: Vec<_> = definitions()
         .map(|definition| row(settings, definition))
         .collect();

@@ -55,7 +55,7 @@ pub(super) fn is_ours(path: &Path) -> bool {
 }
 
 /// `odin --link`. Run again, it follows the compilers that have come and gone.
-pub(crate) fn make(directory: &Path) -> Result<()> {
+pub(super) fn make(directory: &Path) -> Result<()> {
     let (acd, directory) = (acd()?, path::absolute(directory)?);
     let path = env::var_os("PATH").unwrap_or_default();
     let mut names = compilers(&path);

@@ -18,14 +18,38 @@ const ODIN_STATUS: &str = "0 on success, 1 on any failure. With --exec, the stat
 const ACD_STATUS: &str = "That of the real compiler, or 127 if there is none on PATH. \
     With a classic description, 0 on success and 1 on failure.";
 
-pub(crate) fn write_man_pages(share: &Path) -> Result<()> {
+/// Variables that have no key in `config.toml`.
+const OTHER_VARIABLES: Section = Section {
+    heading: "Other variables",
+    rows: &[
+        (
+            "ODINPATH",
+            "Tool packages and libraries of them, separated by colons, to load before the standard ones.",
+        ),
+        (
+            "ODINPKGS",
+            "A library of packages to load in place of the standard one.",
+        ),
+        (
+            "ACDPATH",
+            "Directories, separated by colons, in which NAME/descr is sought before /usr/lib.",
+        ),
+        (
+            "ODINOBSERVER",
+            "How tools are watched: seccomp, seccomp-spin, ptrace or none. The default is the best that works.",
+        ),
+        ("NO_COLOR", "When set, odin prints no colours."),
+    ],
+};
+
+pub(super) fn write_man_pages(share: &Path) -> Result<()> {
     let odin = man_page(Options::command(), cli::SECTIONS, ODIN_STATUS, "acd")?;
     write(&share.join("man/man1/odin.1"), &odin)?;
     let acd = man_page(cli::acd::command(), cli::acd::SECTIONS, ACD_STATUS, "odin")?;
     write(&share.join("man/man1/acd.1"), &acd)
 }
 
-pub(crate) fn write_completions(share: &Path) -> Result<()> {
+pub(super) fn write_completions(share: &Path) -> Result<()> {
     for mut command in [Options::command(), cli::acd::command()] {
         let name = command.get_name().to_owned();
         for (shell, path) in [
@@ -68,15 +92,11 @@ fn man_page(
     man.render_options_section(&mut page)?;
 
     let mut roff = Roff::new();
-    for Section { heading, rows } in sections {
-        roff.control("SH", [heading.to_uppercase().as_str()]);
-        for (typed, about) in *rows {
-            roff.control("TP", [])
-                .text([bold(*typed)])
-                .text([roman(*about)]);
-        }
-    }
+    sections
+        .iter()
+        .for_each(|section| describe(section, &mut roff));
     describe_settings(&mut roff);
+    describe(&OTHER_VARIABLES, &mut roff);
     roff.control("SH", ["EXIT STATUS"]).text([roman(status)]);
     roff.control("SH", ["SEE ALSO"])
         .text([bold(see_also), roman("(1)")]);
@@ -100,6 +120,15 @@ fn synopsis(command: &mut Command) -> Roff {
         }
     }
     roff
+}
+
+fn describe(section: &Section, roff: &mut Roff) {
+    roff.control("SH", [section.heading.to_uppercase().as_str()]);
+    for (typed, about) in section.rows {
+        roff.control("TP", [])
+            .text([bold(*typed)])
+            .text([roman(*about)]);
+    }
 }
 
 fn describe_settings(roff: &mut Roff) {

@@ -17,7 +17,7 @@ const KINDS: [Kind; 4] = [Kind::Compile, Kind::Link, Kind::Fortran, Kind::Other]
 const TOP_REASONS: usize = 6;
 const BAR_WIDTH: usize = 10;
 
-pub(crate) fn show(cache: &Cache) -> Result<()> {
+pub(super) fn show(cache: &Cache) -> Result<()> {
     let totals = journal::totals(cache);
     if totals.kinds.is_empty() {
         outln!("No step has been counted yet. Try: odin --exec make")?;
@@ -160,7 +160,7 @@ impl From<Counts> for JsonCounts {
     }
 }
 
-pub(crate) fn show_json(cache: &Cache) -> Result<()> {
+pub(super) fn show_json(cache: &Cache) -> Result<()> {
     let totals = journal::totals(cache);
     let of_kind = |kind| totals.kinds.get(&kind).copied().unwrap_or_default().into();
     let json = Json {

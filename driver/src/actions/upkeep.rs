@@ -7,18 +7,18 @@ use odin_engine::store::{Cache, Trimmed};
 
 use super::figures::{count, counted, size};
 
-pub(crate) fn trim(cache: &Cache) -> Result<()> {
+pub(super) fn trim(cache: &Cache) -> Result<()> {
     tell(cache, cache.trim().with_context(|| cannot("trim", cache))?)
 }
 
-pub(crate) fn clear(cache: &Cache) -> Result<()> {
+pub(super) fn clear(cache: &Cache) -> Result<()> {
     tell(
         cache,
         cache.clear().with_context(|| cannot("clear", cache))?,
     )
 }
 
-pub(crate) fn verify(cache: &Cache) -> Result<()> {
+pub(super) fn verify(cache: &Cache) -> Result<()> {
     let Verified {
         checked,
         damaged,
@@ -36,7 +36,7 @@ pub(crate) fn verify(cache: &Cache) -> Result<()> {
     }
 }
 
-pub(crate) fn zero_stats(cache: &Cache) -> Result<()> {
+pub(super) fn zero_stats(cache: &Cache) -> Result<()> {
     journal::zero(cache).with_context(|| cannot("zero the statistics of", cache))?;
     outln!("The statistics start again from zero.")
 }

@@ -21,7 +21,7 @@ const MOST_REASONS: usize = 5;
 /// A longer name does not push the other steps' reasons to the right.
 const WIDEST_TITLE: usize = 40;
 
-pub(crate) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
+pub(super) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
     let records = journal::records(cache);
     match file {
         Some(file) => explain_file(cache, &records, file),

@@ -39,8 +39,8 @@ pub(crate) const SECTIONS: &[Section] = &[Section {
 /// Build anything by asking for it, and cache what compilers do
 ///
 /// Odin derives objects, such as `main.c +debug :exe`, with the tools of its packages. It also
-/// stands in for the C, C++ and Fortran compilers in any build, so that no compile or link is
-/// ever done twice.
+/// stands in for the C, C++ and Fortran compilers in any build, and replays a compile or a link
+/// from its cache when nothing that it read has changed.
 #[derive(Parser)]
 #[command(name = "odin", version, args_override_self = true, after_help = help::lay_out(SECTIONS))]
 #[command(
@@ -131,10 +131,10 @@ pub(crate) struct ShellOptions {
     #[arg(short = 'R', conflicts_with_all = TAKE_NO_COMMANDS)]
     pub reinstall: bool,
     /// Accepted for Odin 1.17's sake; does nothing
-    #[arg(short = 'k', hide_short_help = true)]
+    #[arg(short = 'k')]
     _kill_server: bool,
     /// Accepted for Odin 1.17's sake; there is never a server
-    #[arg(short = 's', hide_short_help = true)]
+    #[arg(short = 's')]
     _no_server: bool,
     #[arg(short = 'q', hide = true)]
     _bootstrap: bool,

@@ -108,7 +108,8 @@ class Timeline {
       pen.fillStyle = colours.line;
       pen.fillRect(x, 0, 1, this.canvas.clientHeight);
       pen.fillStyle = colours.quiet;
-      pen.fillText(`${Number(((tick * gap) / scale).toFixed(4))} ${unit}`, x + 5, 9);
+      const label = `${Number(((tick * gap) / scale).toFixed(4))} ${unit}`;
+      if (x + 5 + pen.measureText(label).width < this.width) pen.fillText(label, x + 5, 9);
     }
   }
 
