@@ -18,7 +18,8 @@ const DEFAULT_PATH: &str = "/usr/bin:/bin";
 
 #[derive(Clone, Debug)]
 pub struct Program {
-    /// Absolute, and still under the name that was asked for: a compiler goes by its own name.
+    /// Still under the name that was asked for, since a compiler goes by its own name. It is
+    /// relative only if it was given so.
     pub path: PathBuf,
     /// The path with its links resolved.
     file: PathBuf,
@@ -43,7 +44,8 @@ impl Program {
         if name.as_os_str().as_bytes().contains(&b'/') {
             let program = Program::at(directory.join(name))?;
             if is_real(&program) {
-                return Some(program);
+                let path = name.to_owned();
+                return Some(Program { path, ..program });
             }
             name = name.file_name()?.as_ref();
         }

@@ -32,8 +32,9 @@ fn the_launcher_shares_entries_with_the_links() {
 #[test]
 fn the_launcher_caches_a_compiler_that_it_does_not_know() {
     let sandbox = with_source();
-    sandbox.script("sitecc", r#"exec /usr/bin/gcc "$@""#);
-    sandbox.sh("acd ./sitecc -c a.c; mv a.o first.o").succeeds();
+    sandbox.script("sitecc", r#"echo "$0"; exec /usr/bin/gcc "$@""#);
+    let first = sandbox.sh("acd ./sitecc -c a.c; mv a.o first.o");
+    first.succeeds().stdout("./sitecc\n");
     sandbox
         .cached("acd ./sitecc -c a.c; cmp a.o first.o")
         .succeeds();

@@ -88,6 +88,9 @@ impl<'a> Wording<'a> {
         if !words.is_empty() {
             expression = expression.parameter("words", words);
         }
+        if let Some((_, file)) = self.call.sources().find(|(_, file)| !is_plain(file)) {
+            expression = self.with(expression, b"spelling", [file]);
+        }
         self.with_output(expression, output).derive("call")
     }
 

@@ -13,7 +13,9 @@ fn assert_streams(body: &str) {
     sandbox
         .write("a.c", "")
         .script("bin/cc", &body.replace("MEGABYTES", &megabytes.to_string()));
-    sandbox.bare("head -c 1M /dev/urandom >noise; yes 'a.c:1:1: warning: here' | head -c 1M >text").succeeds();
+    sandbox
+        .bare("head -c 1M /dev/urandom >noise; yes 'a.c:1:1: warning: here' | head -c 1M >text")
+        .succeeds();
     let digest = |call: &str| format!("{{ {call} -c a.c; cat a.o; rm a.o; }} 2>&1 | cksum");
     let expected = sandbox.sh(&digest("bin/cc"));
     for _ in 0..2 {

@@ -69,6 +69,10 @@ impl Bindings<'_> {
         step.kind = template.kind;
         step.variables.push(program.mark());
         step.places.extend(self.output.clone());
+        let reads = template.reads.iter().flat_map(|term| self.items(term));
+        let words = reads.filter(|item| matches!(item, Item::Word(_)));
+        step.inputs
+            .extend(words.map(|word| word.into_word().into()));
         for (term, items) in template
             .arguments
             .iter()

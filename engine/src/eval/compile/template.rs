@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! template = TOOLCHAIN-NAME KIND clause*
-//! clause   = ["FROM" | "IN" | "INTO"] term ("OR" term)*
+//! clause   = ["FROM" | "IN" | "INTO" | "READS"] term ("OR" term)*
 //! term     = [word ("EACH" | "NAMED")] atom [("IF" | "UNLESS") atom]
 //! atom     = word | "(" input ")" | "OUTPUT" | "FOLDER" | "DERIVED"
 //! ```
@@ -17,8 +17,9 @@ use winnow::token::any;
 use crate::graph::{Formula, Input};
 use crate::step::Kind;
 
-const KEYWORDS: [&str; 11] = [
-    "FROM", "IN", "INTO", "OR", "EACH", "NAMED", "IF", "UNLESS", "OUTPUT", "FOLDER", "DERIVED",
+const KEYWORDS: [&str; 12] = [
+    "FROM", "IN", "INTO", "READS", "OR", "EACH", "NAMED", "IF", "UNLESS", "OUTPUT", "FOLDER",
+    "DERIVED",
 ];
 
 const KINDS: [(&str, Kind); 4] = [
@@ -39,6 +40,8 @@ pub(super) struct Template<'a> {
     pub directory: Choice<'a>,
     /// The name of the output.
     pub into: Choice<'a>,
+    /// Words among the arguments that name files to be read.
+    pub reads: Vec<Term<'a>>,
     pub arguments: Vec<Choice<'a>>,
 }
 
@@ -76,6 +79,7 @@ enum Role {
     From,
     In,
     Into,
+    Reads,
 }
 
 type Inputs<'a> = TokenSlice<'a, Input>;
@@ -100,6 +104,7 @@ impl<'a> Template<'a> {
             from: Vec::new(),
             directory: Vec::new(),
             into: Vec::new(),
+            reads: Vec::new(),
             arguments: Vec::with_capacity(clauses.len()),
         };
         for (role, choice) in clauses {
@@ -107,6 +112,7 @@ impl<'a> Template<'a> {
                 Some(Role::From) => template.from = choice,
                 Some(Role::In) => template.directory = choice,
                 Some(Role::Into) => template.into = choice,
+                Some(Role::Reads) => template.reads.extend(choice),
                 None if template.program.is_empty() => template.program = choice,
                 None => template.arguments.push(choice),
             }
@@ -130,6 +136,7 @@ fn clause<'a>(inputs: &mut Inputs<'a>) -> Parsed<(Option<Role>, Choice<'a>)> {
         keyword("FROM").value(Role::From),
         keyword("IN").value(Role::In),
         keyword("INTO").value(Role::Into),
+        keyword("READS").value(Role::Reads),
     ));
     (opt(role), separated(1.., term, keyword("OR"))).parse_next(inputs)
 }
