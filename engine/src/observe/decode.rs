@@ -154,13 +154,11 @@ impl Stopped<'_> {
                 self.path(operand, Follow::Always, Access::Probe)
             }
             Meaning::Input(_) | Meaning::CopyInput | Meaning::MapInput => self.input(),
+            Meaning::Output => self.output(),
             Meaning::Connect => self.connect(),
             Meaning::SendTo | Meaning::Socket => Err(Unreported::Escaped(Escape::Socket)),
             Meaning::Unmodelled => unmodelled(row.name),
-            Meaning::ChangeDirectory(None)
-            | Meaning::Output
-            | Meaning::ExitThread
-            | Meaning::ExitProcess => Ok(()),
+            Meaning::ChangeDirectory(None) | Meaning::ExitThread | Meaning::ExitProcess => Ok(()),
         }
     }
 
@@ -266,8 +264,17 @@ impl Stopped<'_> {
     fn input(&self) -> Decoded {
         let standard = self.decoder.inherits_input.then_some(&0);
         let mut callers = standard.into_iter().chain(process::inherited_descriptors());
-        if callers.any(|&descriptor| self.thread.has_as_input(descriptor)) {
+        if callers.any(|&descriptor| self.thread.shares(0, descriptor)) {
             return Err(Unreported::Escaped(Escape::StandardInput));
+        }
+        Ok(())
+    }
+
+    /// What a script sends to `>&7` goes past the capture, so a replay would leave it out.
+    fn output(&self) -> Decoded {
+        let mut callers = process::inherited_descriptors().iter();
+        if callers.any(|&descriptor| self.thread.shares(self.int(0), descriptor)) {
+            return unmodelled("a write to a descriptor of the caller's");
         }
         Ok(())
     }

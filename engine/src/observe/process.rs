@@ -104,22 +104,30 @@ impl Thread {
             .is_ok_and(|link| link.mode() & libc::S_IWUSR != 0)
     }
 
-    /// Whether the thread's standard input is this descriptor of ours, or may be.
-    pub fn has_as_input(self, descriptor: i32) -> bool {
+    /// Whether a descriptor of the thread's is a copy of one of ours, or may be.
+    pub fn shares(self, theirs: i32, ours: i32) -> bool {
         const KCMP_FILE: c_long = 0;
         let us = Self(std::process::id());
-        let [ours, theirs] = [us.0, self.0].map(c_long::from);
-        let ours_open = c_long::from(descriptor);
+        let [first, second] = [us.0, self.0].map(c_long::from);
+        let [in_first, in_second] = [ours, theirs].map(c_long::from);
         // SAFETY: the call takes no pointer.
-        let order =
-            unsafe { libc::syscall(libc::SYS_kcmp, ours, theirs, KCMP_FILE, ours_open, 0usize) };
+        let order = unsafe {
+            libc::syscall(
+                libc::SYS_kcmp,
+                first,
+                second,
+                KCMP_FILE,
+                in_first,
+                in_second,
+            )
+        };
         if let Ok(order) = checked(order) {
             return order == 0;
         }
         let identity = |link| fs::metadata(link).map(|file| (file.dev(), file.ino()));
         match (
-            identity(us.descriptor(descriptor)),
-            identity(self.descriptor(0)),
+            identity(us.descriptor(ours)),
+            identity(self.descriptor(theirs)),
         ) {
             (Ok(ours), Ok(theirs)) => ours == theirs,
             _ => true,

@@ -7,17 +7,37 @@
 use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
-use bstr::ByteSlice;
+use bstr::{BString, ByteSlice};
 
 use super::Recorder;
 use crate::step::search::{Needles, Seeker};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::as_bytes;
-use crate::step::{Kind, Output, Refusal, Transcript, environment};
+use crate::step::{Kind, Output, Refusal, Step, Transcript, environment};
 
 const DAY: u64 = 86_400;
 /// Every time zone is a whole number of these away from the others.
 const QUARTER_HOUR: u64 = 900;
+
+/// Where the C library looks for the time zone's file, besides the usual places.
+pub(super) struct TimeZones(Vec<BString>);
+
+impl TimeZones {
+    pub fn of(step: &Step) -> Self {
+        let place = |name| {
+            let value = environment::variable(step, name)?;
+            let path = as_bytes(&value).trim_start_with(|c| c == ':');
+            path.starts_with(b"/").then(|| path.into())
+        };
+        Self(["TZ", "TZDIR"].into_iter().filter_map(place).collect())
+    }
+
+    pub fn include(&self, path: &[u8]) -> bool {
+        path == b"/etc/localtime"
+            || path.contains_str("/zoneinfo/")
+            || self.0.iter().any(|place| path.starts_with(place))
+    }
+}
 
 impl Recorder<'_> {
     pub(super) fn check_clock(

@@ -220,7 +220,9 @@ impl Recorder<'_> {
         };
         // Whether the result rests on what was there, and whether anything is left to replay.
         let (needs_before, differs) = match (&entry.first, &state) {
-            (State::Absent, State::Absent) if change.private && change.removed => {
+            (State::Absent, State::Absent)
+                if change.private && change.removed && !self.may_be_lock(entry) =>
+            {
                 return self.forget(node);
             }
             (State::Absent, State::Absent) if change.removed => (true, false),
@@ -261,6 +263,15 @@ impl Recorder<'_> {
     fn is_ours_and_new(stat: &Stat) -> bool {
         stat.st_uid == rustix::process::geteuid().as_raw()
             && stat.st_mtime.abs_diff(stat.st_ctime) <= 1
+    }
+
+    /// Whether a name that had to be new may be a fixed one, which a later run could find taken.
+    fn may_be_lock(&self, entry: &Entry) -> bool {
+        let temporary = [&self.temporary_folder, Path::new("/tmp")];
+        self.vouched.is_none()
+            && !temporary
+                .iter()
+                .any(|folder| entry.path.parent() == Some(folder))
     }
 
     fn forget(&mut self, node: NodeId) -> Option<Left> {

@@ -21,6 +21,7 @@ use std::time::SystemTime;
 
 use bstr::{BString, ByteSlice};
 
+use self::clock::TimeZones;
 use self::interest::{is_interpreter, is_shell, program_of};
 pub(super) use self::scan::Scan;
 use self::view::{State, View, Walk, is_kernel_path};
@@ -78,6 +79,7 @@ pub(super) struct Recorder<'a> {
     /// How many changes the tool has made.
     changes: usize,
     learned_directory: bool,
+    time_zones: TimeZones,
     read_time_zone: bool,
     /// Only a scan was watched. The outputs are a worker's, which may have read its clock.
     ran_elsewhere: bool,
@@ -120,6 +122,7 @@ impl<'a> Recorder<'a> {
             libraries: BTreeSet::new(),
             changes: 0,
             learned_directory: false,
+            time_zones: TimeZones::of(step),
             read_time_zone: false,
             ran_elsewhere: false,
             refusal: None,
@@ -220,11 +223,7 @@ impl<'a> Recorder<'a> {
     fn set_aside(&mut self, call: &PathCall<'_>) -> bool {
         let (path, text) = (call.path, as_bytes(call.path));
         let glance = matches!(call.access, Access::Probe | Access::Stat | Access::ReadLink);
-        if call.access == Access::Read
-            && (text == b"/etc/localtime" || text.contains_str("/zoneinfo/"))
-        {
-            self.read_time_zone = true;
-        }
+        self.read_time_zone |= call.access == Access::Read && self.time_zones.include(text);
         if HARMLESS
             .iter()
             .any(|pattern| matches(pattern.as_bytes(), text))

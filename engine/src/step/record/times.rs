@@ -9,6 +9,7 @@ use rustix::fs::Stat;
 use super::Recorder;
 use super::view::{Entry, EntryId, State};
 use crate::step::check::{is_executable, likeness, time_digest};
+use crate::step::loader::{self, Format};
 use crate::step::search::{Needles, Seeker};
 use crate::step::trace::{Expect, Tie, Trace, as_bytes};
 use crate::step::{Kind, Output, key};
@@ -77,18 +78,17 @@ impl Recorder<'_> {
         }
         (0..).zip(entries).filter_map(move |(fact, id)| {
             let entry = &self.view.entries[id.0];
-            let stat =
-                stat_of(entry).filter(|stat| entry.change.is_none() && !is_executable(stat))?;
+            let stat = stat_of(entry).filter(|_| entry.change.is_none())?;
             let compared = !uncompared.is_empty() && !uncompared.contains(&entry.path);
             // A temporary's time is the time of the call, on which nothing should turn.
             let only_examined = entry.interest.matters() && !self.is_temporary(entry);
-            (all_read && entry.read && !timed.read.contains(&entry.path)
+            let matters = all_read && entry.read && !timed.read.contains(&entry.path)
                 || compared
-                || only_examined)
-                .then(|| Tie::Time {
-                    fact,
-                    digest: time_digest(stat),
-                })
+                || only_examined;
+            (matters && !is_program(entry, stat)).then(|| Tie::Time {
+                fact,
+                digest: time_digest(stat),
+            })
         })
     }
 
@@ -158,6 +158,12 @@ fn relations(group: &[(u32, &Entry)]) -> Vec<Tie> {
             }
         })
         .collect()
+}
+
+/// The mode is not enough to go by: on some file systems every source is executable.
+fn is_program(entry: &Entry, stat: &Stat) -> bool {
+    is_executable(stat)
+        && loader::format_of(&entry.path).is_ok_and(|format| format != Format::Unknown)
 }
 
 fn stat_of(entry: &Entry) -> Option<&Stat> {
