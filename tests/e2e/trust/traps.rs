@@ -114,6 +114,14 @@ fn a_files_time_or_identity_may_be_an_input() {
 }
 
 #[test]
+fn the_time_may_be_used_without_being_spelt_out() {
+    let script = "echo 'char digit = __TIME__[7];' >t.c
+        gcc -c t.c -o first.o; sleep 1; gcc -c t.c -o second.o; cmp -s first.o second.o; echo $?";
+    let zones = ["TZ=:/etc/zone", "TZDIR=/etc/zones TZ=Mine"];
+    assert_all_invisible(zones.map(|zone| format!("export {zone}; {script}")));
+}
+
+#[test]
 fn another_program_may_come_to_stand_on_the_path() {
     let setup = "mkdir x y; printf '#!/bin/sh\\necho mine\\n' >mine; chmod +x mine; PATH=$PWD/x:$PWD/y:$PATH";
     assert_all_invisible([
@@ -142,10 +150,12 @@ fn a_wrapper_may_look_at_anything() {
         ("cd inc; cat ../v.h", "echo other >v.h"),
         ("umask", "umask 077"),
         ("cat <&3", "exec 3<v.h"),
+        ("echo note >&4", "exec 4>&1"),
+        ("mkdir lock && rmdir lock || echo busy", "mkdir lock"),
     ];
     assert_all_invisible(cases.map(|(body, change)| {
         format!(
-            "mkdir bin; printf '#!/bin/sh\\n%s\\n' '{body}' >bin/cc; chmod +x bin/cc; exec 3<a.c
+            "mkdir bin; printf '#!/bin/sh\\n%s\\n' '{body}' >bin/cc; chmod +x bin/cc; exec 3<a.c 4>log
              touch -d 2002-01-01 a.c v.h; launcher=$(command -v acd)
              $launcher bin/cc -c a.c; {change}; $launcher bin/cc -c a.c; show a.c"
         )
