@@ -13,6 +13,7 @@ use odin_engine::store::Cache;
 use super::figures::size;
 use super::links::{self, USUAL_NAMES};
 use super::style::{BAD, BOLD, DIM, GOOD, WARY};
+use super::wording::shell_word;
 use crate::link::real_compiler;
 use crate::settings::Settings;
 
@@ -100,7 +101,7 @@ fn check_links(path: &OsStr) -> Finding {
             "build with `odin --exec make`, or run `odin --link DIR` and put DIR first on PATH";
         return Note("none are on PATH".into(), remedy.into());
     };
-    let shown = directory.display();
+    let shown = shell_word(&directory);
     for name in USUAL_NAMES
         .iter()
         .filter(|name| real_compiler(name.as_ref(), path).is_some())
@@ -159,7 +160,7 @@ fn check_compiler(name: &str, path: &OsStr) -> Option<Finding> {
         let text = format!("{name:8}  has a link, but is not installed");
         return Some(Note(
             text,
-            format!("odin --link {}", link.parent()?.display()),
+            format!("odin --link {}", shell_word(link.parent()?)),
         ));
     };
     let real = found.canonicalize().unwrap_or_else(|_| found.clone());

@@ -15,6 +15,7 @@ use odin_engine::store::{Cache, Hasher};
 
 use super::figures::counted;
 use super::style::BOLD;
+use super::wording::shell_word;
 use crate::link::{is_compiler_name, real_compiler};
 
 /// The compilers that are asked for by name, whatever else `PATH` holds.
@@ -86,10 +87,9 @@ pub(super) fn make(directory: &Path) -> Result<()> {
     }
     outln!("Linked {} in {}", listed.join(" "), directory.display())?;
     if env::split_paths(&path).next().as_ref() != Some(&directory) {
-        let directory = directory.to_string_lossy();
         outln!(
             "To use the links:  {BOLD}export PATH={}:\"$PATH\"{BOLD:#}",
-            shell_words::quote(&directory)
+            shell_word(&directory)
         )?;
     }
     Ok(())

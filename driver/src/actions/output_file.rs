@@ -6,6 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result};
+use rustix::fs::Access;
 use tempfile::NamedTempFile;
 
 pub(super) struct OutputFile {
@@ -47,7 +48,8 @@ impl OutputFile {
 
     fn draft(&self) -> io::Result<NamedTempFile> {
         let folder = self.path.parent().unwrap_or(&self.path);
-        fs::create_dir_all(folder)?;
+        // Asked first, so that the error names no draft.
+        rustix::fs::access(folder, Access::WRITE_OK)?;
         tempfile::Builder::new()
             .permissions(Permissions::from_mode(0o666))
             .tempfile_in(folder)

@@ -1,4 +1,4 @@
-//! Puts the journal's records into words, for `--why` and `--report`.
+//! Puts paths and the journal's records into words.
 
 use std::env;
 use std::ffi::OsStr;
@@ -46,6 +46,11 @@ pub(super) fn printable(bytes: &[u8]) -> String {
         text.push_str(&chunk.invalid().escape_ascii().to_string());
     }
     text
+}
+
+/// A path, ready to be pasted into a command.
+pub(super) fn shell_word(path: &Path) -> String {
+    shell_words::quote(&path.to_string_lossy()).into_owned()
 }
 
 pub(super) fn kind(kind: Kind) -> &'static str {

@@ -4,14 +4,14 @@ pub(crate) mod acd;
 mod help;
 mod options;
 
-use std::io;
+use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
 use odin_engine::text::Diagnostic;
 
-use crate::actions;
 use crate::settings::Settings;
+use crate::{actions, shell};
 pub(crate) use help::Section;
 pub(crate) use options::{BuildOptions, DialectOptions, Mode, Options, SECTIONS, ShellOptions};
 
@@ -33,11 +33,12 @@ pub fn main() -> ExitCode {
 
 fn complain(error: &anyhow::Error) {
     let cause = error.downcast_ref::<io::Error>().map(io::Error::kind);
-    if let Some(diagnostic) = error.downcast_ref::<Diagnostic>() {
-        anstream::eprintln!("{}", diagnostic.render(true));
-    } else if cause != Some(io::ErrorKind::BrokenPipe) {
-        anstream::eprintln!("odin: {error:#}");
-    }
+    let message = match error.downcast_ref::<Diagnostic>() {
+        Some(diagnostic) => diagnostic.render(true),
+        None if cause == Some(io::ErrorKind::BrokenPipe) => return,
+        None => format!("odin: {error:#}"),
+    };
+    let _ = writeln!(anstream::stderr(), "{message}");
 }
 
 fn run(options: &Options) -> Result<ExitCode> {
@@ -62,14 +63,8 @@ fn run(options: &Options) -> Result<ExitCode> {
     if let Some(outcome) = actions::perform(options, &settings) {
         return outcome.map(|()| ExitCode::SUCCESS);
     }
-    let DialectOptions {
-        dialect,
-        model,
-        derive_model,
-        ..
-    } = &options.dialects;
-    if dialect.is_some() || !model.is_empty() || derive_model.is_some() {
-        return crate::shell::dialects::run(&options.dialects, &options.shell, &settings);
+    if options.dialects.chosen() {
+        return shell::dialects::run(&options.dialects, &options.shell, &settings);
     }
-    Ok(crate::shell::run(&options.shell, settings))
+    Ok(shell::run(&options.shell, settings))
 }

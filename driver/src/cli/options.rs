@@ -244,6 +244,12 @@ pub(crate) struct DialectOptions {
     pub derive_model: Option<PathBuf>,
 }
 
+impl DialectOptions {
+    pub fn chosen(&self) -> bool {
+        self.dialect.is_some() || !self.model.is_empty() || self.derive_model.is_some()
+    }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Dialect {
     #[value(name = "1984")]
