@@ -2,7 +2,7 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 /// The absolute path of `name` as seen from `folder`, with the links among its folders resolved.
 /// The last part stays as it is: it gives the file its key and its type.
@@ -10,10 +10,21 @@ pub fn locate(folder: &Path, name: impl AsRef<Path>) -> PathBuf {
     let path = folder.join(name);
     match (path.parent().map(Path::canonicalize), path.file_name()) {
         (Some(Ok(parent)), Some(name)) => parent.join(name),
-        _ => path
-            .canonicalize()
-            .unwrap_or_else(|_| path.components().collect()),
+        _ => path.canonicalize().unwrap_or_else(|_| without_dots(&path)),
     }
+}
+
+/// A path that leads through missing folders can be tidied only by its spelling.
+fn without_dots(path: &Path) -> PathBuf {
+    let mut tidy = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir {
+            tidy.pop();
+        } else {
+            tidy.push(part);
+        }
+    }
+    tidy
 }
 
 /// The folder of a file that is named from `directory`, or `directory` if there is no file.

@@ -190,11 +190,11 @@ fn sbcl_loads_macros_before_it_compiles_their_user() {
              (:module helper :lisp-source "helper") (:module words :lisp-source "words")
              (:macro-calls main macros) (:calls macros helper) (:calls main words) (:calls words main))"#,
     );
-    sandbox.write("main.lisp", "(format t \"~A ~A~%\" (word) (folded 7))\n");
+    sandbox.write("main.lisp", "(format t \"~A ~A~%\" (label) (folded 7))\n");
     sandbox.write("macros.lisp", "(defmacro folded (n) (scale n))\n");
     sandbox
         .write("helper.lisp", "(defun scale (n) (* n 6))\n")
-        .write("words.lisp", "(defun word () :answer)\n");
+        .write("words.lisp", "(defun label () :answer)\n");
 
     request(&sandbox, "compile", "main", "describe").stdout(
         "COMPILE helper.lisp\nLOAD helper.bin\nCOMPILE macros.lisp\nLOAD macros.bin\nCOMPILE main.lisp\n",
@@ -206,7 +206,7 @@ fn sbcl_loads_macros_before_it_compiles_their_user() {
         .succeeds()
         .stdout("");
 
-    sandbox.write("words.lisp", "(defun word () :result)\n");
+    sandbox.write("words.lisp", "(defun label () :result)\n");
     request(&sandbox, "compile", "main", "describe").stdout("");
     sandbox.write("helper.lisp", "(defun scale (n) (* n 7))\n");
     request(&sandbox, "load", "main", "no-confirm")
@@ -247,7 +247,7 @@ fn a_model_derived_from_lua_builds_it_and_then_runs_nothing() {
 
 #[test]
 fn processes_run_side_by_side() {
-    let sandbox = Sandbox::without_links();
+    let mut sandbox = Sandbox::without_links();
     // Each waits for the other to have started.
     sandbox.script("meet", "touch \"$1.here\"; for i in $(seq 600); do [ -e a.in.here -a -e b.in.here ] && exit; sleep .1; done; exit 1");
     sandbox.write("a.in", "").write("b.in", "").write(
@@ -257,7 +257,7 @@ fn processes_run_side_by_side() {
            (define-request-handler (:meet :in :pre) (in) (access* in ((in :meet) out)))
            (defmodel m (:module both :in "a" "b"))"#,
     );
-    let mut sandbox = sandbox;
+
     sandbox.set_env("ODINMAXBUILDS", "2");
     request(&sandbox, "meet", "both", "no-confirm").succeeds();
 }
@@ -279,7 +279,13 @@ fn names_and_words_are_never_taken_for_shell() {
           (process-request :load source)
           (access* source ((source c-compile) object (primary c-load) image (program :note) note)))"#;
     sandbox.write("model", [model.succeeds().out(), task].concat());
-    request(&sandbox, "note", "-a $(b) 'c'", "no-confirm")
+    sandbox
+        .odin(&[
+            "--model=model",
+            "--request=note",
+            "--module=-a $(b) 'c'",
+            "--mode=no-confirm",
+        ])
         .succeeds()
         .stdout_has("ran\n");
     assert_eq!(

@@ -41,7 +41,7 @@
 
 (define-request-handler (:compile :yacc-grammar :pre) (grammar)
   (process-request :yacc grammar)
-  (process-request :compile (access grammar ((grammar yacc) parser))))
+  (access* grammar ((grammar yacc) parser (source c-compile) object)))
 
 (define-reference-handler ((:includes :c-source :c-source) (:compile :left)) (source ignore)
   (process-request :include+ source (access source ((source c-compile)))))
@@ -62,11 +62,11 @@
 
 (define-request-handler (:load :c-source :pre) (source)
   (process-request :compile source)
-  (process-request :load (access source ((source c-compile) object))))
+  (access* source ((source c-compile) object (primary c-load) image)))
 
 (define-request-handler (:load :yacc-grammar :pre) (grammar)
   (process-request :compile grammar)
-  (process-request :load (access grammar ((grammar yacc) parser))))
+  (access* grammar ((grammar yacc) parser (source c-compile) object (primary c-load) image)))
 
 (define-reference-handler ((:calls :c-object (:c-source :c-object :yacc-grammar)) (:load :left))
     (object ignore)
@@ -98,7 +98,7 @@
 
 (define-request-handler (:link-into :yacc-grammar :pre) (grammar link)
   (process-request :compile grammar)
-  (process-request :link-into (access grammar ((grammar yacc) parser)) link))
+  (process-request :link-into (access grammar ((grammar yacc) parser (source c-compile) object)) link))
 
 ;;; A script hands a request on to each program that it calls.
 

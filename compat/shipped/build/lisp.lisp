@@ -24,14 +24,19 @@
   (access* source ((source :lisp-compile) binary)))
 
 (define-request-handler (:load :lisp-source :pre) (source)
-  (process-request :compile source))
-
-;; Binaries load in the order in which they are modelled, so a grain comes after those it calls.
-(define-request-handler (:load :lisp-source :post) (source)
-  (access* source ((source :lisp-compile) binary (binary :lisp-load-bin) image)))
+  (process-request :image source))
 
 (define-reference-handler ((:calls :lisp-source :lisp-source) (:load :left)) (ignore callee)
   (process-request :load callee))
+
+;;; Binaries load in the order in which they are modelled. :IMAGE puts a grain after those it calls.
+
+(define-reference-handler ((:calls :lisp-source :lisp-source) (:image :left)) (ignore callee)
+  (process-request :image callee))
+
+(define-request-handler (:image :lisp-source :post) (source)
+  (process-request :compile source)
+  (access* source ((source :lisp-compile) binary (binary :lisp-load-bin) image)))
 
 ;;; Each compilation starts a new Lisp, which must hold the macros and all that they call.
 ;;; :DEFINE+ adds a grain to that Lisp.

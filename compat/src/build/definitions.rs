@@ -59,12 +59,17 @@ pub struct Signature {
 pub enum Occasion {
     /// Before the references of a grain of this type.
     Pre(Symbol),
-    Reference {
-        name: Symbol,
-        types: [Symbol; 2],
-        side: Side,
-    },
+    Reference(Reference),
     Post(Symbol),
+}
+
+/// A kind of reference, as one of its two modules sees it.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Reference {
+    pub name: Symbol,
+    /// The grain types on the left and on the right.
+    pub types: [Symbol; 2],
+    pub side: Side,
 }
 
 /// The end of a reference at which a request arrives.
@@ -186,7 +191,11 @@ impl Definitions {
         for left in &lefts {
             for right in &rights {
                 let (name, types) = (name.clone(), [left.clone(), right.clone()]);
-                self.add_handler(request, Occasion::Reference { name, types, side }, &handler)?;
+                self.add_handler(
+                    request,
+                    Occasion::Reference(Reference { name, types, side }),
+                    &handler,
+                )?;
             }
         }
         self.references.insert(name);

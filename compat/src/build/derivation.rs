@@ -6,7 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 
 use super::access::{Access, Accessor};
-use super::definitions::{Definitions, Occasion, Side};
+use super::definitions::{Definitions, Handler, Occasion, Side};
 use super::model::Model;
 use super::task_graph::{GrainId, ProcessId, TaskGraph};
 use crate::lisp::{Form, Host, Interpreter, Primitive, Result, Scope, Symbol, Value, fault};
@@ -64,15 +64,15 @@ fn process(lisp: &mut Lisp, request: &Symbol, grain: GrainId, extra: &[Value]) -
     lisp.spend(REQUEST_WORK)?;
     lisp.host.requested.insert(grain);
     let grain_type = lisp.host.graph.grain(grain).grain_type.clone();
-    handle(
-        lisp,
-        request,
-        Occasion::Pre(grain_type.clone()),
-        &[grain],
-        extra,
-    )?;
+    if let Some(handler) = lisp
+        .host
+        .handler(request, Occasion::Pre(grain_type.clone()))
+    {
+        call(lisp, &handler, &[grain], extra)?;
+    }
     follow_references(lisp, request, grain, extra)?;
-    handle(lisp, request, Occasion::Post(grain_type), &[grain], extra)
+    let handler = lisp.host.handler(request, Occasion::Post(grain_type));
+    handler.map_or(Ok(()), |handler| call(lisp, &handler, &[grain], extra))
 }
 
 fn follow_references(
@@ -82,43 +82,35 @@ fn follow_references(
     extra: &[Value],
 ) -> Result<()> {
     let model = Arc::clone(&lisp.host.model);
-    for module in lisp.host.graph.grain(grain).modules.clone() {
-        for reference in &model.modules[module].references {
-            for other in lisp.host.graph.module(reference.other).to_vec() {
-                let (name, side) = (reference.name.clone(), reference.side);
-                let grains = match side {
-                    Side::Left => [grain, other],
-                    Side::Right => [other, grain],
-                };
-                let types = grains.map(|id| lisp.host.graph.grain(id).grain_type.clone());
-                handle(
-                    lisp,
-                    request,
-                    Occasion::Reference { name, types, side },
-                    &grains,
-                    extra,
-                )?;
-            }
+    let modules = lisp.host.graph.grain(grain).modules.clone();
+    for (reference, others) in modules
+        .into_iter()
+        .flat_map(|module| &model.modules[module].references)
+    {
+        let Some(handler) = lisp
+            .host
+            .handler(request, Occasion::Reference(reference.clone()))
+        else {
+            continue;
+        };
+        let others = others
+            .iter()
+            .flat_map(|&module| lisp.host.graph.module(module));
+        for other in others.copied().collect::<Vec<_>>() {
+            let grains = match reference.side {
+                Side::Left => [grain, other],
+                Side::Right => [other, grain],
+            };
+            call(lisp, &handler, &grains, extra)?;
         }
     }
     Ok(())
 }
 
-/// Calls the handler for an occasion, if there is one.
-fn handle(
-    lisp: &mut Lisp,
-    request: &Symbol,
-    occasion: Occasion,
-    grains: &[GrainId],
-    extra: &[Value],
-) -> Result<()> {
-    let Some(handler) = lisp.host.definitions.handler(request, occasion).cloned() else {
-        return Ok(());
-    };
+fn call(lisp: &mut Lisp, handler: &Handler, grains: &[GrainId], extra: &[Value]) -> Result<()> {
     let (wanted, given) = (handler.variables.len(), grains.len() + extra.len());
     if wanted != given {
-        let message =
-            format!("this handler takes {wanted} arguments, but :{request} gives it {given}");
+        let message = format!("this handler takes {wanted} arguments, but is given {given}");
         return Err(handler.site.error(message));
     }
     lisp.spend(given)?;
@@ -194,6 +186,10 @@ impl Host for Derivation {
 }
 
 impl Derivation {
+    fn handler(&self, request: &Symbol, occasion: Occasion) -> Option<Arc<Handler>> {
+        self.definitions.handler(request, occasion).cloned()
+    }
+
     /// A process makes all its outputs, though handlers may have asked for only some.
     fn name_remaining_outputs(&mut self) -> Result<()> {
         for process in self.graph.processes() {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use indexmap::{IndexMap, IndexSet};
 
-use super::definitions::{Definitions, Side};
+use super::definitions::{Definitions, Reference, Side};
 use crate::lisp::{Form, Result, Symbol, fault};
 use crate::paths;
 use crate::syntax::Site;
@@ -25,16 +25,8 @@ pub struct Model {
 pub struct Module {
     pub grain_type: Symbol,
     pub grains: Vec<(PathBuf, Site)>,
-    pub references: IndexSet<Reference>,
-}
-
-/// A reference as one of its two modules sees it.
-#[derive(PartialEq, Eq, Hash)]
-pub struct Reference {
-    pub name: Symbol,
-    /// The side that this module is on.
-    pub side: Side,
-    pub other: usize,
+    /// The modules at the other end of its references, grouped as handlers are chosen.
+    pub references: IndexMap<Reference, IndexSet<usize>>,
 }
 
 impl Model {
@@ -122,7 +114,7 @@ impl Model {
         let module = Module {
             grains: grains.collect::<Result<_>>()?,
             grain_type,
-            references: IndexSet::new(),
+            references: IndexMap::new(),
         };
         self.modules.insert(name, module);
         Ok(())
@@ -164,10 +156,15 @@ impl Model {
             for &right in &rights {
                 for (module, side, other) in [(left, Side::Left, right), (right, Side::Right, left)]
                 {
-                    let name = name.clone();
-                    self.modules[module]
-                        .references
-                        .insert(Reference { name, side, other });
+                    let (name, types) = (
+                        name.clone(),
+                        [left, right].map(|it| self.modules[it].grain_type.clone()),
+                    );
+                    let references = &mut self.modules[module].references;
+                    references
+                        .entry(Reference { name, side, types })
+                        .or_default()
+                        .insert(other);
                 }
             }
         }

@@ -36,6 +36,9 @@ impl<H: Host> Interpreter<H> {
         ("PATHNAME-MINUS-VERSION", |_, given| {
             exactly(given).map(|[name]| name.clone())
         }),
+        ("NAMESTRING", |lisp, given| {
+            part(lisp, given, |path| Some(path.as_os_str()))
+        }),
         ("PATHNAME-NAME", |lisp, given| {
             part(lisp, given, Path::file_stem)
         }),

@@ -213,6 +213,7 @@ impl<H: Host> Interpreter<H> {
                 None => self.evaluate(form, scope),
             },
             ("LAMBDA", [variables, body @ ..]) => self.closure(variables, body, scope),
+            ("DECLARE", _) => Ok(Value::nil()),
             ("PROGN", body) => self.sequence(body, scope),
             ("LET", [bindings, body @ ..]) => self.bind(bindings, body, false, scope),
             ("LET*", [bindings, body @ ..]) => self.bind(bindings, body, true, scope),

@@ -9,8 +9,8 @@ use odin_engine::text::{Diagnostic, Source};
 use tempfile::NamedTempFile;
 
 use super::command::Command;
-use super::name::{Argument, Name, Operation, Root, quote};
-use super::objects::{ObjectId, Objects, Setting, listed_name};
+use super::name::Name;
+use super::objects::{ObjectId, Objects, Setting};
 use crate::{paths, syntax};
 
 pub struct Copy {
@@ -129,41 +129,4 @@ fn stage(mut contents: impl Read, mode: u32, destination: &Path) -> io::Result<N
     }
     io::copy(&mut contents, &mut staged)?;
     Ok(staged)
-}
-
-/// A list of names with their files' paths made absolute, so that it means the same anywhere.
-pub fn anchored(list: &Source, folder: &Path) -> Result<Vec<u8>, Diagnostic> {
-    let (mut text, mut done) = (Vec::new(), 0);
-    for line in syntax::statements(list) {
-        let name = listed_name(list, line.clone(), folder)?;
-        let mut pending = vec![&name];
-        while let Some(Name {
-            root,
-            root_range,
-            operations,
-        }) = pending.pop()
-        {
-            if let Root::File(file) = root
-                && !file.starts_with(b"/")
-            {
-                text.extend_from_slice(&list.text()[done..line.start + root_range.start]);
-                text.extend_from_slice(&quote(paths::bytes(&paths::locate(
-                    folder,
-                    paths::from_bytes(file),
-                ))));
-                done = line.start + root_range.end;
-            }
-            pending.extend(
-                operations
-                    .iter()
-                    .rev()
-                    .filter_map(|operation| match operation {
-                        Operation::Parameter(_, Argument::Object(name)) => Some(name),
-                        _ => None,
-                    }),
-            );
-        }
-    }
-    text.extend_from_slice(&list.text()[done..]);
-    Ok(text)
 }

@@ -6,6 +6,7 @@
 mod command;
 mod copies;
 mod evaluation;
+mod listing;
 mod macros;
 mod name;
 mod objects;
@@ -83,14 +84,7 @@ fn converse(session: &mut Session) {
         if is_terminal {
             let _ = io::stderr().write_all(b"-> ");
         }
-        let mut line = Vec::new();
-        let read = io::stdin()
-            .lock()
-            .take(limits::FILE_SIZE as u64 + 1)
-            .read_until(b'\n', &mut line);
-        if read.unwrap_or(0) == 0 {
-            return;
-        }
+        let Some(line) = next_input() else { return };
         match Source::decode("standard input", line) {
             Ok(decoded) => session.run(&Source::inline(decoded.text())),
             Err(fault) => return session.report(fault),
@@ -99,4 +93,15 @@ fn converse(session: &mut Session) {
             signals::clear();
         }
     }
+}
+
+/// The next line of standard input; or all of it if it is UTF-16, whose lines end inside a unit.
+fn next_input() -> Option<Vec<u8>> {
+    let mut input = io::stdin().lock().take(limits::FILE_SIZE as u64 + 1);
+    let mut text = Vec::new();
+    input.read_until(b'\n', &mut text).ok()?;
+    if text.contains(&0) || text.starts_with(b"\xff\xfe") {
+        input.read_to_end(&mut text).ok()?;
+    }
+    (!text.is_empty()).then_some(text)
 }

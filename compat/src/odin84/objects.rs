@@ -8,15 +8,10 @@ use std::rc::Rc;
 use bstr::{BString, ByteSlice, ByteVec};
 use indexmap::IndexMap;
 use odin_engine::text::{Diagnostic, Source};
-use winnow::combinator::{eof, terminated};
 
-use super::name::{self, Argument, Name, Operation, Root, quote};
+use super::name::{Argument, Name, Operation, Root, quote};
 use super::spec::{RuleId, Spec, Structure, TypeId};
 use crate::paths;
-use crate::syntax::{self, expect};
-
-/// No path is longer, so no longer line need be tried as one.
-const PATH_MAX: usize = 4096;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ObjectId(usize);
@@ -342,18 +337,6 @@ impl Objects {
         })
     }
 
-    /// The object that a line of a list names. One that names none gives a [`Recipe::Fault`].
-    pub fn listed(&mut self, source: &Source, line: Range<usize>, folder: &Path) -> ObjectId {
-        let setting = Setting {
-            folder,
-            source,
-            offset: line.start,
-        };
-        let name = listed_name(source, line.clone(), folder);
-        name.and_then(|name| self.resolve(&name, setting))
-            .unwrap_or_else(|fault| self.fault(&source.text()[line], folder, &fault))
-    }
-
     /// ` +key=value` for each parameter, then ` :goal`.
     pub fn suffix(&self, parameters: &[Parameter], goal: TypeId) -> BString {
         let mut text = BString::default();
@@ -368,40 +351,6 @@ impl Objects {
         text.push_str([b" :", &**self.spec.name(goal)].concat());
         text
     }
-}
-
-/// Parses a line of a list. The name of a file that exists needs no quotes there.
-pub fn listed_name(source: &Source, line: Range<usize>, folder: &Path) -> Result<Name, Diagnostic> {
-    let exists = |file: &[u8]| folder.join(paths::from_bytes(file)).exists();
-    let whole = terminated(name::name, expect("the end of the name", eof));
-    let parsed = syntax::parse(source, line.clone(), whole);
-    if let Ok(Name { root, .. }) = &parsed
-        && !matches!(root, Root::File(file) if !exists(file))
-    {
-        return parsed;
-    }
-    let text = &source.text()[line.clone()];
-    let ends = (1..=text.len().min(PATH_MAX))
-        .rev()
-        .filter(|&end| text.get(end).is_none_or(|byte| b"+:@".contains(byte)));
-    let Some(file) = ends
-        .map(|end| text[..end].trim_ascii_end())
-        .find(|file| exists(file))
-    else {
-        return parsed;
-    };
-    let rest = (
-        winnow::token::take(file.len()),
-        winnow::ascii::multispace0,
-        name::operations,
-        expect("the end of the name", eof),
-    );
-    let (_, _, operations, _) = syntax::parse(source, line, rest)?;
-    Ok(Name {
-        root: Root::File(file.into()),
-        root_range: 0..file.len(),
-        operations,
-    })
 }
 
 fn key_of(file: &Path) -> BString {

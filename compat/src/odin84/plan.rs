@@ -55,7 +55,12 @@ impl Objects {
         parameters: &[Parameter],
         goal: TypeId,
     ) -> Result<ObjectId, Diagnostic> {
-        match Planner::new(self, base, start, parameters).object(goal) {
+        let mut planner = Planner::new(self, base, start, parameters);
+        match planner.object(goal) {
+            None if planner.met_limit => Err(Diagnostic::new(format!(
+                "a derivation has more than {} tools in a row",
+                limits::GRAPH_DEPTH
+            ))),
             Some(object) if object == base => Ok(self
                 .derive_again(base, start, parameters, goal)
                 .unwrap_or(base)),
@@ -120,7 +125,15 @@ impl Objects {
         goal: TypeId,
     ) -> Option<IndexSet<BString>> {
         let mut planner = Planner::new(self, base, start, &[]);
-        planner.object(goal).map(|_| planner.declared)
+        planner.object(goal)?;
+        let handed_on = planner.spec.parameters_behind(&planner.handed_on);
+        Some(
+            planner
+                .declared
+                .into_iter()
+                .chain(handed_on.cloned())
+                .collect(),
+        )
     }
 }
 
@@ -154,8 +167,9 @@ struct Planner<'p> {
     /// Rules with an input that cannot be had.
     unusable: HashSet<RuleId>,
     declared: IndexSet<BString>,
-    /// Whether a homomorphism hands on every parameter, declared or not.
-    passes_all: bool,
+    /// The types that a homomorphism derives with every parameter, declared or not.
+    handed_on: Vec<TypeId>,
+    met_limit: bool,
 }
 
 impl<'p> Planner<'p> {
@@ -175,7 +189,8 @@ impl<'p> Planner<'p> {
             open: Vec::new(),
             unusable: HashSet::new(),
             declared: IndexSet::new(),
-            passes_all: false,
+            handed_on: Vec::new(),
+            met_limit: false,
         }
     }
 
@@ -183,7 +198,8 @@ impl<'p> Planner<'p> {
         if let Some(&object) = self.planned.get(&goal) {
             return Some(object);
         }
-        if self.open.contains(&goal) || self.open.len() == limits::GRAPH_DEPTH {
+        self.met_limit |= self.open.len() == limits::GRAPH_DEPTH;
+        if self.met_limit || self.open.contains(&goal) {
             return None;
         }
         self.open.push(goal);
@@ -207,8 +223,9 @@ impl<'p> Planner<'p> {
                     .map_or(self.start, |before| route[before].1);
                 return self.member(composite, route[last].1);
             };
-            if let Some(object) = self.application(rule) {
-                return Some(object);
+            let object = self.application(rule);
+            if object.is_some() || self.met_limit {
+                return object;
             }
             self.unusable.insert(rule);
         }
@@ -272,7 +289,12 @@ impl<'p> Planner<'p> {
             } => (&operations[..], *passes_parameters),
             _ => (&[][..], false),
         };
-        self.passes_all |= passes_all;
+        self.handed_on.extend(
+            mappings
+                .iter()
+                .filter_map(Mapping::goal)
+                .filter(|_| passes_all),
+        );
         self.declared.extend(rule.parameters.iter().cloned());
         let application = Application {
             rule: id,
@@ -312,7 +334,7 @@ impl<'p> Planner<'p> {
 
     fn add(&mut self, recipe: Recipe, file_type: TypeId) -> ObjectId {
         let parameters =
-            self.parameters_where(|key| self.passes_all || self.declared.contains(key));
+            self.parameters_where(|key| !self.handed_on.is_empty() || self.declared.contains(key));
         let suffix = self.objects.suffix(&parameters, file_type);
         self.objects
             .add(recipe, self.base, &suffix, Some(file_type))

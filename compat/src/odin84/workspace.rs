@@ -94,7 +94,10 @@ impl Workspace {
             return Ok(self.permanent("aliases"));
         }
         let user = rustix::process::geteuid().as_raw();
-        let folder = PathBuf::from(format!("/tmp/odin-aliases-{user}"));
+        let temporary = Some(std::env::temp_dir()).filter(|it| it.is_absolute() && is_plain(it));
+        let folder = temporary
+            .unwrap_or("/tmp".into())
+            .join(format!("odin-aliases-{user}"));
         fs::DirBuilder::new()
             .recursive(true)
             .mode(0o700)

@@ -1,5 +1,6 @@
 //! Works out a system model from the sources in a folder.
 
+mod includes;
 mod sources;
 mod symbols;
 

@@ -5,13 +5,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use indexmap::IndexSet;
-use odin_engine::text::{Diagnostic, Source};
-use winnow::Parser;
-use winnow::ascii::space0;
-use winnow::combinator::{alt, delimited, preceded};
-use winnow::error::EmptyError;
-use winnow::token::take_till;
+use odin_engine::text::Diagnostic;
 
+use super::includes::Search;
 use crate::lisp::{Result, Symbol};
 use crate::paths;
 
@@ -32,6 +28,17 @@ pub struct SourceFile {
     pub module: Symbol,
     /// Positions among the files.
     pub includes: IndexSet<usize>,
+}
+
+impl SourceFile {
+    fn new(path: &Path, kind: Kind, taken: &mut HashSet<Symbol>) -> SourceFile {
+        SourceFile {
+            path: path.to_owned(),
+            kind,
+            module: module_name(path, taken),
+            includes: IndexSet::new(),
+        }
+    }
 }
 
 impl Kind {
@@ -71,14 +78,11 @@ pub fn find(folder: &Path) -> Result<Vec<SourceFile>> {
         .collect();
     found.sort();
     let mut taken = HashSet::new();
-    let file = |(_, kind, path): (_, Kind, &PathBuf)| SourceFile {
-        module: module_name(path, &mut taken),
-        path: path.clone(),
-        kind,
-        includes: IndexSet::new(),
-    };
-    let mut files: Vec<_> = found.into_iter().map(file).collect();
-    add_includes(&mut files, folder, &all, &mut taken)?;
+    let files = found
+        .into_iter()
+        .map(|(_, kind, path)| SourceFile::new(path, kind, &mut taken));
+    let mut files = files.collect();
+    add_includes(&mut files, &Search::new(folder, &all), &mut taken);
     Ok(files)
 }
 
@@ -121,79 +125,22 @@ fn module_name(path: &Path, taken: &mut HashSet<Symbol>) -> Symbol {
 }
 
 /// Finds what each file includes. An included file with an unusual extension becomes a header.
-fn add_includes(
-    files: &mut Vec<SourceFile>,
-    folder: &Path,
-    all: &HashSet<PathBuf>,
-    taken: &mut HashSet<Symbol>,
-) -> Result<()> {
-    let mut positions: HashMap<_, _> = files
-        .iter()
-        .enumerate()
-        .map(|(at, file)| (file.path.clone(), at))
-        .collect();
-    let mut by_name: HashMap<_, Vec<_>> = HashMap::new();
-    for path in all {
-        by_name.entry(path.file_name()).or_default().push(path);
-    }
+fn add_includes(files: &mut Vec<SourceFile>, search: &Search, taken: &mut HashSet<Symbol>) {
+    let paths = files.iter().map(|file| file.path.clone());
+    let mut positions: HashMap<_, _> = paths.zip(0..).collect();
     for index in 0.. {
-        let Some(SourceFile { path, kind, .. }) = files.get(index) else {
-            break;
-        };
-        if matches!(kind, Kind::Object | Kind::Script) {
+        let Some(file) = files.get(index) else { break };
+        if matches!(file.kind, Kind::Object | Kind::Script) {
             continue;
         }
-        let beside = folder.join(path).with_file_name("");
-        for (name, is_quoted) in included_names(Source::read(&folder.join(path))?.text()) {
-            let from = |start: &Path| {
-                paths::locate(start, name)
-                    .strip_prefix(folder)
-                    .ok()
-                    .and_then(|it| all.get(it))
-            };
-            // A header elsewhere in the tree is found through the -I options that the model implies.
-            let elsewhere = || {
-                by_name
-                    .get(&Some(name.as_os_str()))
-                    .filter(|_| is_quoted)?
-                    .iter()
-                    .copied()
-                    .min()
-            };
-            let Some(path) = from(&beside).or_else(|| from(folder)).or_else(elsewhere) else {
-                continue;
-            };
-            if !positions.contains_key(path)
-                && Kind::of(path).is_none()
-                && path.extension().is_some()
-            {
-                positions.insert(path.clone(), files.len());
-                let module = module_name(path, taken);
-                files.push(SourceFile {
-                    path: path.clone(),
-                    kind: Kind::Header,
-                    module,
-                    includes: IndexSet::new(),
-                });
+        for path in search.included_by(&file.path) {
+            let is_unusual = Kind::of(path).is_none() && path.extension().is_some();
+            if is_unusual && !positions.contains_key(path) {
+                positions.insert(path.to_owned(), files.len());
+                files.push(SourceFile::new(path, Kind::Header, taken));
             }
-            files[index]
-                .includes
-                .extend(positions.get(path).filter(|&&other| other != index));
+            let header = positions.get(path).filter(|&&other| other != index);
+            files[index].includes.extend(header);
         }
     }
-    Ok(())
-}
-
-/// Each name after `#include`, and whether it is in double quotes. Conditions are not heeded.
-fn included_names(text: &[u8]) -> impl Iterator<Item = (&Path, bool)> {
-    text.split(|&byte| byte == b'\n').filter_map(|mut line| {
-        let quoted = delimited('"', take_till(1.., b'"'), '"').map(|name| (name, true));
-        let bracketed = delimited('<', take_till(1.., b'>'), '>').map(|name| (name, false));
-        let mut directive = preceded(
-            (space0::<_, EmptyError>, '#', space0, "include", space0),
-            alt((quoted, bracketed)),
-        );
-        let (name, is_quoted) = directive.parse_next(&mut line).ok()?;
-        Some((paths::from_bytes(name), is_quoted))
-    })
 }

@@ -43,13 +43,11 @@ pub fn calls(engine: &Engine, files: &[SourceFile], folder: &Path) -> Result<Vec
     });
     let tables = tables.collect::<Result<Vec<_>>>()?;
 
-    // A program of its own, or a file that includes all the others, is the last choice.
+    // The last choices are a leftover object, a program of its own, a file that includes the rest.
     let mut by_preference: Vec<_> = tables.iter().enumerate().collect();
-    by_preference.sort_by_key(|(_, table)| {
-        (
-            table.defined.iter().any(|name| name == "main"),
-            table.defined.len(),
-        )
+    by_preference.sort_by_key(|&(index, Symbols { defined, .. })| {
+        let is_program = defined.iter().any(|name| name == "main");
+        (is_program, files[index].kind == Kind::Object, defined.len())
     });
     let mut definers = HashMap::new();
     for (index, table) in by_preference {

@@ -4,6 +4,8 @@ mod context;
 mod internal;
 mod package;
 mod recipes;
+mod rules;
+mod run;
 mod sentinels;
 mod steps;
 mod user;
@@ -14,7 +16,6 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use indexmap::IndexSet;
 use odin_engine::eval::{self, Evaluator, Halt, Task};
 use odin_engine::text::Diagnostic;
 
@@ -87,19 +88,19 @@ impl Evaluation {
 
     /// The lines of the tools behind `cells`, inputs first, down to the status `mildest`.
     pub fn messages(&self, cells: &[Cell], mildest: Status) -> Vec<u8> {
-        let (mut texts, mut seen) = (IndexSet::new(), HashSet::new());
+        let (mut text, mut seen) = (Vec::new(), HashSet::new());
         let mut pending: Vec<_> = cells.iter().rev().map(|&cell| (cell, false)).collect();
         while let Some((cell, has_inputs_done)) = pending.pop() {
             let value = self.settled(cell);
             if has_inputs_done {
-                texts.extend((mildest == Status::Warning).then(|| value.warnings.clone()));
-                texts.insert(value.errors.clone());
+                text.extend(value.warnings.iter().filter(|_| mildest == Status::Warning));
+                text.extend(value.errors.iter());
             } else if value.status <= mildest && seen.insert(cell) {
                 pending.push((cell, true));
                 pending.extend(value.needs.iter().rev().map(|&input| (input, false)));
             }
         }
-        bstr::concat(texts)
+        text
     }
 
     fn value(&self, cell: Cell) -> Option<Rc<Value>> {

@@ -176,8 +176,9 @@ fn make_mirror(
         .keys()
         .flat_map(|destination| destination.ancestors().skip(1));
     let folders: BTreeSet<_> = folder.ancestors().chain(above_copies).collect();
+    workspace::renew(root)?;
     for &folder in &folders {
-        workspace::renew(&in_mirror(root, folder))?;
+        std::fs::create_dir_all(in_mirror(root, folder))?;
         for entry in workspace::entries(folder) {
             if !folders.contains(&*entry) && !replaced.contains_key(&entry) {
                 symlink(&entry, in_mirror(root, &entry))?;

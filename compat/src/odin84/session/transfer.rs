@@ -11,6 +11,7 @@ use super::{Event, Line, Result, Session};
 use crate::odin84::command::Editor;
 use crate::odin84::copies::{self, Batch, Copy};
 use crate::odin84::evaluation::{Cell, Status};
+use crate::odin84::listing;
 use crate::odin84::name::Name;
 use crate::odin84::objects::{ObjectId, Recipe, World};
 use crate::paths;
@@ -63,7 +64,7 @@ impl Session {
             )
         };
         batch.add(
-            &copies::anchored(&list, &folder)?[..],
+            &listing::anchored(&list, &folder)?[..],
             0o666,
             &copy.destination,
         )
@@ -88,7 +89,7 @@ impl Session {
         if file == self.objects().sentinel_list {
             let mut batch = Batch::default();
             batch.add(
-                &copies::anchored(&Source::read(&file)?, &self.directory())?[..],
+                &listing::anchored(&Source::read(&file)?, &self.directory())?[..],
                 0o666,
                 &file,
             )?;
@@ -99,7 +100,7 @@ impl Session {
 
     /// Rebuilds the sentinels that depend on a file which has just changed.
     fn broadcast(&mut self, changed: PathBuf) -> Result<()> {
-        if !self.variables().sentinel {
+        if !self.variables().sentinel || changed == self.objects().sentinel_list {
             return Ok(());
         }
         self.evaluation.forget();
@@ -138,7 +139,7 @@ impl Session {
         let cells: Vec<_> = sentinels.iter().map(whole).collect();
         let mut violated = Vec::new();
         for (cell, value) in cells.iter().zip(self.evaluation.build(&cells)?) {
-            let name = &self.objects()[cell.object].name;
+            let name = self.objects()[cell.object].name.clone();
             self.variables().log(
                 Event::Broadcast,
                 format_args!("** Checked the sentinel {name}"),

@@ -267,6 +267,27 @@ impl Spec {
         (0..self.types.len()).map(TypeId)
     }
 
+    /// The parameters of all the tools that lead to one of `goals`, from whatever type.
+    pub fn parameters_behind(&self, goals: &[TypeId]) -> impl Iterator<Item = &BString> + use<'_> {
+        let mut sources = vec![Vec::new(); self.types.len()];
+        for from in self.types() {
+            self[from]
+                .arcs
+                .iter()
+                .for_each(|(_, to)| sources[to.0].push(from));
+        }
+        let (mut behind, mut pending) = (vec![false; self.types.len()], goals.to_vec());
+        while let Some(id) = pending.pop() {
+            behind[id.0] = true;
+            pending.append(&mut sources[id.0]);
+        }
+        let rules = self
+            .rules
+            .iter()
+            .filter(move |rule| behind[rule.output.file_type.0]);
+        rules.flat_map(|rule| &rule.parameters)
+    }
+
     /// The type of a host file, from its extension.
     pub fn type_of_file(&self, path: &Path) -> TypeId {
         let name = path
@@ -294,6 +315,15 @@ impl Rule {
         match &self.output.structure {
             Structure::Composite(members) => members,
             _ => std::slice::from_ref(&self.output),
+        }
+    }
+}
+
+impl Mapping {
+    pub fn goal(&self) -> Option<TypeId> {
+        match self {
+            Mapping::Derive(goal) => Some(*goal),
+            Mapping::Parameter { .. } => None,
         }
     }
 }
