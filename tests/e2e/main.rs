@@ -6,5 +6,6 @@ mod links;
 mod odin_1984;
 mod projects;
 mod remote;
+mod shell;
 mod tooling;
 mod trust;

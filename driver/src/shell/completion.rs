@@ -4,9 +4,9 @@ use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use odin_engine::expr::{self, Command, Escaped, Script, Topic, Unfinished};
+use odin_engine::expr::{self, Command, Escaped, EscapedPath, Script, Topic, Unfinished};
 use odin_engine::odinfile::{self, Entry};
-use odin_engine::text::Source;
+use odin_engine::text::{Source, nearest};
 
 use super::session::Session;
 
@@ -19,15 +19,6 @@ pub(super) fn complete(session: &mut Session, before: &str, after: &str) -> (usi
         Some('%') => targets(session, &before[path..word - 1], true),
         _ => files(session, &before[path..word]),
     };
-    if head.trim().is_empty() && !typed.is_empty() {
-        let typed = String::from_utf8_lossy(&typed);
-        let variables = choices(session, "? =").into_iter();
-        names.extend(variables.filter_map(|name| {
-            name.to_lowercase()
-                .starts_with(&typed.to_lowercase())
-                .then(|| format!("{typed}{}", name[typed.len()..].to_lowercase()))
-        }));
-    }
     let typed = if typed.is_empty() {
         String::new()
     } else {
@@ -36,9 +27,25 @@ pub(super) fn complete(session: &mut Session, before: &str, after: &str) -> (usi
     names.retain(|name| {
         name.starts_with(&typed) && (typed.starts_with('.') || !name.starts_with('.'))
     });
+    if names.is_empty() && head.trim().is_empty() {
+        names = choices(session, "? =");
+        names.retain(|name| name.to_lowercase().starts_with(&typed.to_lowercase()));
+    }
     names.sort();
     names.dedup();
     (word, names)
+}
+
+/// If nothing is called `root`, the file or target that it may be a slip for.
+pub(super) fn correction(session: &mut Session, root: &Path) -> Option<String> {
+    let key = root
+        .file_name()
+        .filter(|_| !session.directory.join(root).exists())?;
+    let key = Escaped(key.as_bytes()).to_string();
+    let written = EscapedPath(root).to_string();
+    let folder = written.strip_suffix(&key)?;
+    let nearest = nearest(key.as_bytes(), files(session, folder)).filter(|name| *name != key)?;
+    Some(format!("{folder}{nearest}"))
 }
 
 /// The names that the `?` in `question` would list.

@@ -10,6 +10,7 @@ use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use odin_engine::eval::{Built, Job, Message, Progress, Ran, Reporter, Status};
+use odin_engine::signals;
 use odin_engine::step::{self, Step, Watch};
 use odin_engine::text::Diagnostic;
 
@@ -39,8 +40,8 @@ pub(super) struct Console {
     log_level: u8,
     errors: Detail,
     warnings: Detail,
-    /// The folders that are left out of paths in the log.
-    implied: [PathBuf; 2],
+    directory: PathBuf,
+    view: PathBuf,
     may_animate: bool,
     live_line: Option<ProgressBar>,
     running: Vec<Job>,
@@ -54,7 +55,8 @@ impl Console {
             log_level: values.log_level,
             errors: values.errors,
             warnings: values.warnings,
-            implied: [view.join("FILES"), directory.to_owned()],
+            directory: directory.to_owned(),
+            view: view.to_owned(),
             may_animate: values.log_level > 0 && !is_shared && io::stderr().is_terminal(),
             live_line: None,
             running: Vec::new(),
@@ -137,27 +139,31 @@ impl Console {
 
     /// The step's command, short enough to read.
     fn command_line(&self, step: &Step) -> String {
-        let shorten = |word: &OsStr| {
-            let within = |folder| {
-                Path::new(word)
-                    .strip_prefix(folder)
-                    .ok()
-                    .filter(|rest| !rest.as_os_str().is_empty())
-            };
-            visible(
-                &self
-                    .implied
-                    .iter()
-                    .find_map(within)
-                    .map_or(word, Path::as_os_str)
-                    .to_string_lossy(),
-            )
-        };
         let program = step.call_name.as_deref().or(step.program.file_name());
         let words = program
             .into_iter()
             .chain(step.words().iter().map(AsRef::as_ref));
-        shell_words::join(words.map(shorten))
+        shell_words::join(words.map(|word| visible(&self.shorten(word))))
+    }
+
+    /// A source goes by its relative name, and a derived file by its label.
+    fn shorten(&self, word: &OsStr) -> String {
+        let path = Path::new(word);
+        if let Some(name) = path.file_name().filter(|_| path.starts_with(&self.view)) {
+            let is_id =
+                |part: &str| part.len() > 12 && part.bytes().all(|byte| byte.is_ascii_digit());
+            let name = name.to_string_lossy();
+            return name
+                .split('.')
+                .filter(|part| !is_id(part))
+                .collect::<Vec<_>>()
+                .join(".");
+        }
+        let relative = path
+            .strip_prefix(&self.directory)
+            .ok()
+            .filter(|rest| !rest.as_os_str().is_empty());
+        relative.unwrap_or(path).display().to_string()
     }
 }
 
@@ -185,7 +191,9 @@ impl Reporter for Console {
         self.running.retain(|running| running.number != job.number);
         self.animate(progress);
         let Ok(outcome) = &ran.outcome else { return };
-        if matches!(outcome.source, step::Source::Hit | step::Source::RemoteHit) {
+        if matches!(outcome.source, step::Source::Hit | step::Source::RemoteHit)
+            || signals::received().is_some()
+        {
             return;
         }
         // What an observed tool prints becomes its messages. An EXEC tool echoes its own commands.
@@ -214,7 +222,8 @@ impl Reporter for Console {
     }
 
     fn message(&mut self, message: &Message) {
-        if self.detail(message.status).is_immediate() {
+        // The tools that the user has just stopped have nothing to tell.
+        if self.detail(message.status).is_immediate() && signals::received().is_none() {
             self.show(message);
         }
     }

@@ -35,15 +35,17 @@ fn draw_object(
 ) {
     let vertices = session.evaluator.picture(object);
     let drawn = ids.len();
-    for vertex in &vertices {
+    for vertex in vertices
+        .iter()
+        .filter(|vertex| !is_of_system(session, vertex))
+    {
         let next = ids.len();
         ids.entry(vertex.object).or_insert(next);
     }
-    for vertex in vertices
-        .iter()
-        .filter(|vertex| ids[&vertex.object] >= drawn)
-    {
-        let id = ids[&vertex.object];
+    for vertex in &vertices {
+        let Some(&id) = ids.get(&vertex.object).filter(|&&id| id >= drawn) else {
+            continue;
+        };
         let label = object_label(session, vertex);
         let shape = match session.evaluator.objects().class_of(vertex.object) {
             Class::List => "shape=folder",
@@ -56,10 +58,33 @@ fn draw_object(
             _ => "",
         };
         dot.node(id, &label, format_args!("{shape}{colour}"));
-        for &input in &vertex.inputs {
-            dot.edge(ids[&vertices[input].object], id, "");
+        for input in vertex
+            .inputs
+            .iter()
+            .filter_map(|&input| ids.get(&vertices[input].object))
+        {
+            dot.edge(input, id, "");
         }
     }
+}
+
+/// The compiler's own parts and headers would crowd out the user's files.
+fn is_of_system(session: &mut Session, vertex: &Vertex) -> bool {
+    const FOLDERS: [&str; 8] = [
+        "/usr/bin",
+        "/usr/include",
+        "/usr/lib",
+        "/usr/lib64",
+        "/usr/libexec",
+        "/usr/share",
+        "/lib",
+        "/etc",
+    ];
+    let path = session.evaluator.objects().source_path(vertex.object);
+    path.is_some_and(|path| {
+        !path.starts_with(&session.directory)
+            && FOLDERS.iter().any(|folder| path.starts_with(folder))
+    })
 }
 
 /// The object's name, from the current directory.

@@ -6,14 +6,15 @@ use std::{env, io};
 
 use bstr::ByteSlice;
 use odin_engine::eval::{Built, Evaluator, Object};
-use odin_engine::expr::{Command, Expression, Script};
+use odin_engine::expr::{Command, Expression, Root, Script};
 use odin_engine::graph::Graph;
 use odin_engine::signals;
 use odin_engine::step::Runner;
 use odin_engine::text::{Diagnostic, Source, Span};
 
+use super::completion::correction;
 use super::console::{Console, complain, note};
-use super::variables::{Values, Verification};
+use super::variables::{Detail, Values, Verification};
 use super::view::{self, View};
 use super::watch::Watched;
 use crate::classic;
@@ -178,6 +179,7 @@ impl Session {
     /// Brings an object up to date, and stops unless it is fit for use.
     pub fn make(&mut self, expression: Expression, source: &Source) -> Result<Built, Stop> {
         let name = expression.to_string();
+        let root = expression.root.clone();
         let object = self.resolve(expression, source)?;
         let mut console = self.console();
         let built = self.evaluator.request(object, &mut console);
@@ -189,10 +191,15 @@ impl Session {
             watched.add(self.evaluator.sources(object));
         }
         if built.status.is_sound() {
-            Ok(built)
-        } else {
-            Err(Stop::Failed)
+            return Ok(built);
         }
+        if let Root::Path(root) = root
+            && self.values.errors != Detail::Silent
+            && let Some(meant) = correction(self, &root)
+        {
+            note(format_args!("odin: did you mean `{meant}`?"));
+        }
+        Err(Stop::Failed)
     }
 
     /// Hands the variables to the evaluator, and makes the console for its next request.

@@ -68,7 +68,10 @@ impl Display for EscapedPath<'_> {
 
 impl Display for Expression {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        self.root.fmt(f)?;
+        match (&self.root, self.operations.first()) {
+            (Root::Path(path), Some(Operation::Virtual(_))) if path.as_os_str() == "." => {}
+            (root, _) => root.fmt(f)?,
+        }
         for operation in &self.operations {
             if !matches!(operation, Operation::Select(_) | Operation::Virtual(_)) {
                 f.write_char(' ')?;

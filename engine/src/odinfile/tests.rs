@@ -32,7 +32,7 @@ fn every_form_of_target_is_understood() {
             .unwrap();
     assert_eq!(
         written(&entries),
-        "prog == prog.c :exe\n%v == =word\nrun ! == .%v\n== .%nested :cpp\n%sh == !<< END\nls\nEND\n"
+        "prog == prog.c :exe\n%v == =word\nrun ! == %v\n== %nested :cpp\n%sh == !<< END\nls\nEND\n"
     );
 }
 

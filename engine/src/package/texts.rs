@@ -112,11 +112,21 @@ impl Texts {
 /// The name in each INCLUDE entry, and where the entry stands.
 fn includes(source: &Source) -> Result<Vec<(Name, Range<usize>)>, Diagnostic> {
     let mut includes = Vec::new();
-    if source.text().contains_str("INCLUDE") {
+    if may_include(source.text()) {
         for statement in dg::statements(source, 0..source.text().len()) {
             let statement = statement?;
             includes.extend(dg::include(&statement)?.map(|file| (file, statement.span().range())));
         }
     }
     Ok(includes)
+}
+
+/// Spares most files a second lexing.
+fn may_include(text: &[u8]) -> bool {
+    let starts_word = |at: usize| {
+        text[..at]
+            .last()
+            .is_none_or(|byte| byte.is_ascii_whitespace() || *byte == b';')
+    };
+    text.find_iter("INCLUDE").any(starts_word)
 }
