@@ -237,9 +237,12 @@ fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
 /// Puts a whole file in place or none, writing through links, and straight into devices and pipes.
 fn replace(path: &Path, mut contents: impl Read, executable: bool) -> io::Result<()> {
     let old = fs::metadata(path).ok();
-    if old.as_ref().is_some_and(|old| !old.is_file())
-        || path.starts_with("/dev/fd")
-        || path == "/dev/stdout"
+    let is_descriptor = path
+        .parent()
+        .is_some_and(|folder| folder == "/dev" || folder == "/dev/fd");
+    if old
+        .as_ref()
+        .is_some_and(|old| !old.is_file() || is_descriptor)
     {
         let mut device = fs::OpenOptions::new().append(true).open(path)?;
         return io::copy(&mut contents, &mut device).and_then(|_| device.flush());

@@ -10,6 +10,8 @@ use super::{
 };
 use crate::eval::compile::Family;
 
+const USUAL_SIZE: usize = 64;
+
 /// A graph under construction. It starts with the built-in types and parameters.
 ///
 /// The builder refuses nothing. The rules for packages, such as the ban on cycles, are checked
@@ -30,6 +32,10 @@ impl GraphBuilder {
         let mut builder = GraphBuilder {
             graph: Graph::default(),
         };
+        // Room for the compiler packages, whose graph is built on every call.
+        builder.graph.types.reserve(USUAL_SIZE);
+        builder.graph.type_names.reserve(USUAL_SIZE);
+        builder.graph.tools.reserve(USUAL_SIZE);
         builder.declare_builtin_types();
         builder
     }

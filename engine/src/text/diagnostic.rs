@@ -155,7 +155,7 @@ impl Excerpt {
 }
 
 /// Shows bytes that are not UTF-8 as Latin-1, and keeps control codes away from the terminal.
-fn printable(bytes: &[u8]) -> String {
+pub(super) fn printable(bytes: &[u8]) -> String {
     bytes
         .utf8_chunks()
         .flat_map(|chunk| {

@@ -1,8 +1,10 @@
 //! Files that people write: reading them however they were saved, and pointing at faults in them.
 
+mod absence;
 mod decode;
 mod diagnostic;
 mod source;
 
+pub use absence::absence;
 pub use diagnostic::{Diagnostic, nearest};
 pub use source::{Source, Span};
