@@ -1,6 +1,7 @@
 //! End-to-end tests: the real programs, in a scratch directory, with real tools.
 
 mod build_models;
+mod evaluation;
 mod call_expressions;
 mod links;
 mod odin_1984;

@@ -113,12 +113,20 @@ impl Evaluator {
         })
     }
 
+    /// What `object` referred to when it was last made, or else the object itself.
+    pub fn referent(&mut self, object: Object) -> Object {
+        if self.objects.class_of(object) != Class::Reference {
+            return object;
+        }
+        let referent = self.dry(&[object.id], |this| this.nodes[object.id].referent());
+        referent.map_or(object, |referent| {
+            self.objects.inherit(referent, object.parameters)
+        })
+    }
+
     /// Makes the tool behind `object` run when it is next needed, by this process or another.
     pub fn redo(&mut self, object: Object) {
-        let end = self.dry(&[object.id], |this| {
-            this.nodes[object.id].referent().unwrap_or(object)
-        });
-        let mut id = end.id;
+        let mut id = self.referent(object).id;
         while let Key::Element { directory, .. } = self.objects.key(id) {
             id = *directory;
         }

@@ -30,9 +30,6 @@ struct Hook<'t> {
 }
 
 pub fn expand(task: &mut Task, file: Object) -> Result<Vec<u8>, Halt> {
-    if task.evaluator.objects.depth(task.id) > limits::DERIVATION_DEPTH {
-        return Err(Halt::error("hooks expand without end"));
-    }
     let text = task.read(file)?;
     let directory = task.directory_of(file);
     let mut derived = None;

@@ -227,9 +227,11 @@ impl Call {
     /// Whether the tool may have read something other than what the fingerprint says.
     fn has_changed(&self, task: &Task) -> bool {
         let has_changed = |operand: &Operand| {
+            if operand.file.is_some_and(|file| file.is_directory) {
+                return !Path::new(&operand.text).is_dir();
+            }
             let now = task.evaluator.examine(operand.id, operand.file.as_ref());
             match (operand.file, now) {
-                (Some(old), Some(now)) if old.is_directory => !now.is_directory,
                 (Some(old), Some(now)) if old.stamp.is_some() => old.stamp != now.stamp,
                 (old, now) => !disk::same(old.as_ref(), now.as_ref()),
             }
