@@ -1,8 +1,8 @@
 //! End-to-end tests: the real programs, in a scratch directory, with real tools.
 
 mod build_models;
-mod evaluation;
 mod call_expressions;
+mod evaluation;
 mod links;
 mod odin_1984;
 mod projects;
