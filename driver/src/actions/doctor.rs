@@ -9,6 +9,7 @@ use std::process::ExitCode;
 use anyhow::Result;
 use odin_engine::observe;
 use odin_engine::store::Cache;
+use odin_remote::{Address, Ailment};
 
 use super::figures::size;
 use super::links::{self, USUAL_NAMES};
@@ -97,8 +98,7 @@ fn check_links(path: &OsStr) -> Finding {
             .any(|name| links::is_ours(&directory.join(name)))
     };
     let Some(directory) = env::split_paths(path).find(|directory| holds_links(directory)) else {
-        let remedy =
-            "build with `odin --exec make`, or run `odin --link DIR` and put DIR first on PATH";
+        let remedy = "build with `odin --exec make`, or run `odin --link DIR`";
         return Note("none are on PATH".into(), remedy.into());
     };
     let shown = shell_word(&directory);
@@ -219,16 +219,41 @@ fn check_cache(cache: &Cache) -> Finding {
 }
 
 fn check_remote(settings: &Settings) -> Vec<Finding> {
-    let servers = settings.remote.probe(&settings.cache()).into_iter();
-    let mut findings = Vec::from_iter(servers.map(|(url, answer)| match answer {
-        Ok(description) => Fine(format!("{url}: {description}")),
-        Err(cause) => Fault(
-            format!("cannot use {url}: {cause}"),
-            "check the server, and the remote settings in `odin --config`; builds go on without it".into(),
-        ),
-    }));
+    let remote = &settings.remote;
+    let others = remote
+        .executors()
+        .filter(|&address| Some(address) != remote.cache.as_ref());
+    let mut findings = Vec::new();
+    for address in remote.cache.iter().chain(others) {
+        findings.push(check_server(address, settings));
+        if address.is_exposed() && !remote.options.headers.is_empty() {
+            let text = format!("{address} is sent your headers unencrypted");
+            findings.push(Note(text, "use grpcs://".into()));
+        }
+    }
     if findings.is_empty() {
         findings.push(Fine("none is set".into()));
     }
     findings
+}
+
+fn check_server(address: &Address, settings: &Settings) -> Finding {
+    let remote = &settings.remote;
+    let offer = match remote.server(address, &settings.cache()).probe() {
+        Ok(offer) => offer,
+        Err(Ailment { cause, remedy }) => {
+            return Fault(format!("cannot use {address}: {cause}"), remedy.into());
+        }
+    };
+    if !offer.executes && remote.executors().any(|executor| executor == address) {
+        let remedy = "take it out of ODINBUILDHOSTS; as a cache, it goes in ODINREMOTE";
+        return Fault(format!("{address} executes nothing"), remedy.into());
+    }
+    let cache = match (offer.takes_results, remote.options.read_only) {
+        (true, false) => "a writable cache",
+        (true, true) => "a cache, used read-only",
+        (false, _) => "a read-only cache",
+    };
+    let execution = if offer.executes { "with" } else { "without" };
+    Fine(format!("{address}: {cache}, {execution} execution"))
 }

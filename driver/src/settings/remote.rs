@@ -14,11 +14,11 @@ use super::{Definition, Form, value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Remote {
-    cache: Option<Address>,
+    pub cache: Option<Address>,
     /// As the user wrote them, and as they were read.
     pub build_hosts: Option<String>,
     hosts: Vec<BuildHost>,
-    options: Options,
+    pub options: Options,
 }
 
 pub(super) const DEFINITIONS: &[Definition] = &[
@@ -137,14 +137,12 @@ impl Remote {
         BuildHost::list(text).map(|hosts| self.use_hosts(&hosts, runner))
     }
 
-    /// Calls each server, and gives its URL with a description of it or with what went wrong.
-    pub fn probe(&self, cache: &Cache) -> Vec<(String, Result<String, String>)> {
-        let executors = self.hosts.iter().filter_map(|host| match host {
-            BuildHost::Remote(address) if Some(address) != self.cache.as_ref() => Some(address),
-            _ => None,
-        });
-        let probe = |address: &Address| (address.to_string(), self.server(address, cache).probe());
-        self.cache.iter().chain(executors).map(probe).collect()
+    /// The servers of `BuildHosts`.
+    pub fn executors(&self) -> impl Iterator<Item = &Address> {
+        self.hosts.iter().filter_map(|host| match host {
+            BuildHost::Local => None,
+            BuildHost::Remote(address) => Some(address),
+        })
     }
 
     fn use_hosts(&self, hosts: &[BuildHost], runner: &Runner) {
@@ -157,7 +155,7 @@ impl Remote {
         runner.set_build_hosts(hosts.iter().map(host).collect());
     }
 
-    fn server(&self, address: &Address, cache: &Cache) -> Server {
+    pub fn server(&self, address: &Address, cache: &Cache) -> Server {
         Server::new(address.clone(), self.options.clone(), cache)
     }
 }

@@ -1,6 +1,7 @@
 //! Servers' URLs, and lists of build hosts.
 
 use std::fmt;
+use std::net::IpAddr;
 use std::str::FromStr;
 
 use winnow::ascii::digit1;
@@ -63,6 +64,15 @@ impl FromStr for Address {
     }
 }
 
+impl Address {
+    /// Whether others on the network can read what is sent to it.
+    pub fn is_exposed(&self) -> bool {
+        let number = self.host.trim_matches(['[', ']']).parse::<IpAddr>();
+        let is_here = self.host == "localhost" || number.is_ok_and(|number| number.is_loopback());
+        !self.tls && !is_here
+    }
+}
+
 fn address(input: &mut &str) -> Result<Address, EmptyError> {
     let tls = alt(("grpcs://".value(true), "grpc://".value(false))).parse_next(input)?;
     let name = take_while(1.., ('a'..='z', 'A'..='Z', '0'..='9', '-', '.', '_'));
@@ -119,6 +129,21 @@ mod tests {
         ] {
             assert_eq!(text.parse::<Address>().unwrap().to_string(), full);
         }
+    }
+
+    #[test]
+    fn only_plain_traffic_that_leaves_this_machine_is_exposed() {
+        let urls = [
+            "grpc://a",
+            "grpcs://a",
+            "grpc://localhost",
+            "grpc://[::1]",
+            "grpc://127.0.0.2",
+        ];
+        assert_eq!(
+            urls.map(|url| url.parse::<Address>().unwrap().is_exposed()),
+            [true, false, false, false, false]
+        );
     }
 
     #[test]

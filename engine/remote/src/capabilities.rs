@@ -1,7 +1,5 @@
 //! What a server says it can do.
 
-use std::fmt;
-
 use serde::{Deserialize, Serialize};
 
 use crate::api::capabilities_client::CapabilitiesClient;
@@ -70,18 +68,6 @@ impl Capabilities {
                 == AbsoluteLinks::Allowed as i32,
             executes: execution.exec_enabled && executes_sha256,
         })
-    }
-}
-
-impl fmt::Display for Capabilities {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let cache = if self.takes_results {
-            "writable"
-        } else {
-            "read-only"
-        };
-        let execution = if self.executes { "with" } else { "without" };
-        write!(f, "a {cache} cache, {execution} execution")
     }
 }
 

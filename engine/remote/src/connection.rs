@@ -14,7 +14,7 @@ use tonic::transport::{self, Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Response, Status};
 
 use crate::failure::{Failure, Result};
-use crate::{Address, Headers, Options, api};
+use crate::{Address, Headers, Options, api, resolver};
 
 /// A link that carries fewer bytes a second than this is slower than building.
 const SLOWEST_RATE: f64 = 256e3;
@@ -35,6 +35,7 @@ pub(crate) struct Connection {
 impl Connection {
     /// Connects at the first call. It must be made inside the runtime.
     pub fn new(address: &Address, options: &Options) -> Result<Self> {
+        resolver::use_no_plug_ins();
         let endpoint = endpoint(address, options).map_err(Failure::Credentials)?;
         let credentials = Credentials(options.headers.clone());
         let channel = || InterceptedService::new(endpoint.connect_lazy(), credentials.clone());

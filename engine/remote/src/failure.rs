@@ -88,6 +88,27 @@ impl Failure {
         }
     }
 
+    /// What a user might do about a server that fails this way.
+    pub fn remedy(&self) -> &'static str {
+        match (self, self.code()) {
+            (Self::TimedOut, _) => "check the server and the network, or raise ODINREMOTETIMEOUT",
+            (Self::Credentials(_), _) => "check ODINREMOTEROOTS, ODINREMOTECERT and ODINREMOTEKEY",
+            (Self::Unreachable(_), _) if self.in_full().to_lowercase().contains("certificate") => {
+                "name the server's authority in ODINREMOTEROOTS, and this client's certificate in ODINREMOTECERT"
+            }
+            (Self::Unreachable(_), _) => {
+                "check that the server runs at this host and port, and whether it wants grpc:// or grpcs://"
+            }
+            (_, Some(Code::Unauthenticated | Code::PermissionDenied)) => {
+                "check the token in ODINREMOTEHEADERS"
+            }
+            (_, Some(Code::InvalidArgument | Code::NotFound)) => {
+                "check the instance's name, which ends the URL"
+            }
+            _ => "check that this is a server of the Remote Execution API, and read its log",
+        }
+    }
+
     /// The failure with all its causes, which may quote the server.
     pub fn in_full(&self) -> String {
         let causes = std::iter::successors(Some(self as &dyn Error), |&error| error.source());

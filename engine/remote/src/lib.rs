@@ -18,12 +18,13 @@ mod execution;
 mod failure;
 mod marks;
 mod options;
+mod resolver;
 mod server;
 mod storage;
 mod tree;
 
 pub use address::{Address, BuildHost};
 pub use options::{Headers, Options, Platform};
-pub use server::Server;
+pub use server::{Ailment, Offer, Server};
 
 use bazel_remote_apis::build::bazel::remote::execution::v2 as api;

@@ -73,6 +73,10 @@ impl FromStr for Headers {
 }
 
 impl Headers {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(crate) fn add_to(&self, metadata: &mut MetadataMap) {
         for (name, value) in &self.0 {
             metadata.append(name, value.clone());

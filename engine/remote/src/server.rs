@@ -39,6 +39,18 @@ pub struct Server {
     connection: OnceLock<Connection>,
 }
 
+/// What a server that answers can do for this client.
+pub struct Offer {
+    pub takes_results: bool,
+    pub executes: bool,
+}
+
+/// Why a server cannot be used, in full, and what its user might do about it.
+pub struct Ailment {
+    pub cause: String,
+    pub remedy: &'static str,
+}
+
 #[derive(Clone, Copy)]
 enum Purpose {
     Reading,
@@ -70,8 +82,8 @@ impl Server {
         }
     }
 
-    /// Forgets that the server was down and asks it anew. Describes it, or all that went wrong.
-    pub fn probe(&self) -> Result<String, String> {
+    /// Forgets that the server was down and asks it anew.
+    pub fn probe(&self) -> Result<Offer, Ailment> {
         for topic in [
             Topic::Capabilities,
             Topic::Down,
@@ -88,8 +100,14 @@ impl Server {
                 .map(|_| storage.capabilities)
         };
         match self.block_on(look_up) {
-            Ok(capabilities) => Ok(capabilities.to_string()),
-            Err(failure) => Err(self.options.headers.redact(&failure.in_full())),
+            Ok(capabilities) => Ok(Offer {
+                takes_results: capabilities.takes_results,
+                executes: capabilities.executes,
+            }),
+            Err(failure) => Err(Ailment {
+                cause: self.options.headers.redact(&failure.in_full()),
+                remedy: failure.remedy(),
+            }),
         }
     }
 

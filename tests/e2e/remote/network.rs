@@ -38,6 +38,22 @@ fn the_cache_and_execution_work_over_tls_with_given_or_system_roots() {
         .stdout_has("a writable cache, with execution");
 }
 
+/// A plug-in of the C library can crash a statically linked program, so none may be asked.
+#[test]
+fn a_server_is_found_by_name_whatever_plug_ins_the_system_has() {
+    let server = Casd::start();
+    let front = TlsFront::start(server.port());
+    let [mut first, mut second] = [(); 2].map(|()| client(&front, TlsFront::TOKEN));
+    for sandbox in [&mut first, &mut second] {
+        sandbox
+            .set_env("ODINREMOTE", front.url().replace("127.0.0.1", "localhost"))
+            .write("services", "hosts: absent\n")
+            .sh("unshare -rm sh -ec 'mount --bind services /etc/nsswitch.conf; gcc -c main.c'")
+            .succeeds();
+    }
+    assert_eq!(count(&second, "remote_hits"), 1);
+}
+
 #[test]
 fn a_stranger_on_either_side_gets_nothing_and_still_builds() {
     let server = Casd::start();
@@ -71,7 +87,8 @@ fn a_stranger_on_either_side_gets_nothing_and_still_builds() {
             .stderr("");
         assert_eq!(sandbox.stats().counts(), (0, 1, 0), "{variable}");
         assert_remarked(&sandbox, reason);
-        sandbox.odin(&["--doctor"]).fails().stdout_has(reason);
+        let advice = sandbox.odin(&["--doctor"]);
+        advice.fails().stdout_has(reason).stdout_has(variable);
     }
 }
 

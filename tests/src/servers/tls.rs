@@ -16,7 +16,7 @@ make_certificate authority
 make_certificate stranger
 for name in server client; do
     make_certificate $name -CA authority.crt -CAkey authority.key \
-        -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1
+        -addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1,DNS:localhost
 done
 cat server.crt server.key > server.pem
 ";
