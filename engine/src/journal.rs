@@ -14,7 +14,7 @@ use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use crate::step::{Cause, Kind, Source};
-use crate::store::{Cache, sealed};
+use crate::store::{Cache, Digest, sealed};
 
 /// The variable that names a session file, which gets every step's record in full.
 pub const SESSION_VARIABLE: &str = "ODINSESSION";
@@ -45,6 +45,8 @@ pub struct Record {
     pub inputs: Vec<BString>,
     /// The main output comes first.
     pub outputs: Vec<BString>,
+    /// Of the first few files written, so that a copy can be traced when they are gone.
+    pub digests: Vec<Digest>,
     /// The caller's own words. Only a session file has them.
     pub arguments: Vec<BString>,
     /// Every file read. Only a session file that asks has them.
@@ -73,6 +75,7 @@ impl Record {
             program: bytes(program),
             inputs: Vec::new(),
             outputs: Vec::new(),
+            digests: Vec::new(),
             arguments: arguments
                 .iter()
                 .map(|word| word.as_encoded_bytes().into())
@@ -155,6 +158,7 @@ pub fn append(cache: &Cache, mut record: Record) {
     record.arguments.clear();
     record.read.clear();
     record.inputs.truncate(4);
+    record.digests.truncate(4);
     let _ = append_to_journal(cache, &record);
 }
 

@@ -8,6 +8,7 @@ use std::{env, fs, io};
 use anyhow::{Context, Result};
 use odin_engine::journal::{self, READS_VARIABLE, Record, SESSION_VARIABLE, Totals};
 use odin_engine::signals;
+use odin_engine::step::remote::UNREAD_REMARK;
 use odin_engine::store::Cache;
 use tempfile::NamedTempFile;
 
@@ -62,7 +63,9 @@ pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> 
                 records: &records,
             };
             let updated = database.map_or(Ok(()), |database| database.update(&records));
-            updated.and(page.map_or(Ok(()), |page| page.write(report::page(&build)?.as_bytes())))
+            updated.and(page.map_or(Ok(()), |page| {
+                page.write(report::page(&build, cache)?.as_bytes())
+            }))
         });
     match written {
         Err(error) if status.success() => return Err(error),
@@ -131,6 +134,14 @@ fn summary(records: &[Record]) -> String {
         line += &format!("; saved {}", duration(counts.saved));
     } else if records.is_empty() {
         line += "; no call went through the cache";
+    }
+    // Or a team would never notice that its server is down.
+    if let Some(remark) = totals
+        .remarks
+        .keys()
+        .find(|remark| remark.starts_with(UNREAD_REMARK))
+    {
+        line += &format!("; {remark}");
     }
     line
 }

@@ -1,7 +1,6 @@
 //! `odin --why`: what made the last steps run, from the causes that every miss records.
 
 use std::collections::HashSet;
-use std::fs;
 use std::path::{self, Path};
 use std::time::Duration;
 
@@ -25,15 +24,15 @@ pub(super) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
     let records = journal::records(cache);
     match file {
         Some(file) => explain_file(cache, &records, file),
-        None => explain_build(&records),
+        None => explain_build(cache, &records),
     }
 }
 
-fn explain_build(records: &[Record]) -> Result<()> {
+fn explain_build(cache: &Cache, records: &[Record]) -> Result<()> {
     let Some(last) = records.last() else {
         return outln!("No step has been recorded yet. Try: odin --exec make");
     };
-    let wording = Wording::new();
+    let wording = Wording::new(cache);
     let mut seen = HashSet::new();
     let latest = last_build(records)
         .iter()
@@ -59,7 +58,10 @@ fn explain_build(records: &[Record]) -> Result<()> {
     }
     let shown = runs.iter().take(MOST_STEPS).rev();
     let shown: Vec<_> = shown
-        .map(|record| (wording.title(record), record))
+        .map(|record| {
+            let mark = if record.succeeded { "" } else { " (failed)" };
+            (wording.title(record) + mark, record)
+        })
         .collect();
     let widths = shown.iter().map(|(title, _)| title.chars().count());
     let width = widths.max().unwrap_or(0).min(WIDEST_TITLE);
@@ -103,7 +105,7 @@ fn first_few(mut reasons: Vec<String>) -> Vec<String> {
 
 fn explain_file(cache: &Cache, records: &[Record], file: &Path) -> Result<()> {
     let history = history(cache, records, file)?;
-    let wording = Wording::new();
+    let wording = Wording::new(cache);
     let name = wording.file(file);
     let Some(last) = history.last() else {
         bail!("no recent step wrote or compiled {name}");
@@ -145,8 +147,8 @@ fn explain_file(cache: &Cache, records: &[Record], file: &Path) -> Result<()> {
         .try_for_each(|remark| outln!("  {DIM}note: {remark}{DIM:#}"))
 }
 
-/// The steps that wrote `file`; failing that, those that had it as their source; failing that, the
-/// last one that made a derived file of which it is a copy.
+/// The steps that wrote `file`; failing that, those that had it as their source; failing that,
+/// those that wrote a file of which it is a copy.
 fn history<'r>(cache: &Cache, records: &'r [Record], file: &Path) -> Result<Vec<&'r Record>> {
     let spelt = wording::tidy(&path::absolute(file)?);
     let real = file.canonicalize().ok();
@@ -165,28 +167,18 @@ fn history<'r>(cache: &Cache, records: &'r [Record], file: &Path) -> Result<Vec<
     if history.is_empty() {
         history.extend(records.iter().filter(compiled));
     }
-    if history.is_empty() {
+    let has_contents = file
+        .metadata()
+        .is_ok_and(|file| file.is_file() && file.len() > 0);
+    if history.is_empty()
+        && has_contents
+        && let Ok(digest) = cache.digest_file(file)
+    {
         history.extend(
             records
                 .iter()
-                .rfind(|record| made_original(cache, record, file)),
+                .filter(|record| record.digests.contains(&digest)),
         );
     }
     Ok(history)
-}
-
-fn made_original(cache: &Cache, record: &Record, copy: &Path) -> bool {
-    let size = |path: &Path| {
-        path.metadata()
-            .ok()
-            .filter(fs::Metadata::is_file)
-            .map(|file| file.len())
-    };
-    let digest = |path| cache.digest_file(path).ok();
-    let outputs = record.outputs.iter().map(wording::path);
-    outputs
-        .filter(|output| cache.root().is_some_and(|root| output.starts_with(root)))
-        .any(|output| {
-            size(output).is_some() && size(output) == size(copy) && digest(output) == digest(copy)
-        })
 }

@@ -8,6 +8,9 @@ use std::path::{Component, Path, PathBuf};
 use bstr::{BString, ByteSlice};
 use odin_engine::journal::Record;
 use odin_engine::step::{Cause, Kind, Source};
+use odin_engine::store::Cache;
+
+use crate::shell::label_of;
 
 /// Extensions of the files that a compiler writes beside the one that was asked for.
 const SIDE_FILES: [&str; 9] = ["d", "Po", "Tpo", "Plo", "mod", "smod", "gcno", "dwo", "su"];
@@ -77,12 +80,16 @@ pub(super) fn main_output(record: &Record) -> Option<&BString> {
 /// Words records for a reader in one directory.
 pub(super) struct Wording {
     here: PathBuf,
+    cache: Option<PathBuf>,
 }
 
 impl Wording {
-    pub fn new() -> Self {
+    pub fn new(cache: &Cache) -> Self {
         Self {
             here: env::current_dir().unwrap_or_default(),
+            cache: cache
+                .root()
+                .map(|root| root.canonicalize().unwrap_or_else(|_| root.into())),
         }
     }
 
@@ -90,8 +97,17 @@ impl Wording {
         &self.here
     }
 
-    /// The shortest way to an absolute path that needs no `..`.
+    fn is_derived(&self, path: &Path) -> bool {
+        self.cache
+            .as_ref()
+            .is_some_and(|cache| path.starts_with(cache) && !self.here.starts_with(cache))
+    }
+
+    /// The shortest way to an absolute path that needs no `..`, or the label of a derived file.
     pub fn file(&self, path: &Path) -> String {
+        if let Some(name) = path.file_name().filter(|_| self.is_derived(path)) {
+            return printable(label_of(name).as_bytes());
+        }
         let below = path
             .strip_prefix(&self.here)
             .ok()
@@ -99,10 +115,13 @@ impl Wording {
         printable(below.unwrap_or(path).as_os_str().as_bytes())
     }
 
-    /// What to call a step: its output, or its source if the output was lost or was temporary.
+    /// What to call a step: its output, or its one source if the output was lost or was temporary.
     pub fn title(&self, record: &Record) -> String {
         let output = main_output(record);
-        let lasting = output.filter(|output| absolute(record, output).exists());
+        let lasting = output.filter(|output| {
+            let path = absolute(record, output);
+            record.kind == Kind::Link || self.is_derived(&path) || path.exists()
+        });
         match lasting.or(record.inputs.first()).or(output) {
             Some(file) => self.file(&absolute(record, file)),
             None => printable(record.program.rsplit_str("/").next().unwrap_or_default()),
@@ -132,6 +151,12 @@ impl Wording {
             Cause::FirstRun => "first run: nothing like it was in the cache".into(),
             Cause::FileChanged(path) => format!("{} changed", file(path)),
             Cause::ProgramChanged(path) => format!("the program {} was replaced", file(path)),
+            Cause::PathAppeared(path) if absolute(record, path).is_dir() => {
+                format!(
+                    "the directory {} now exists; it was sought before and absent",
+                    file(path)
+                )
+            }
             Cause::PathAppeared(path) => {
                 format!("{} now exists; it was sought before and absent", file(path))
             }

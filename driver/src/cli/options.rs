@@ -38,10 +38,12 @@ pub(crate) const SECTIONS: &[Section] = &[Section {
 
 /// Build anything by asking for it, and cache what compilers do
 ///
-/// Odin derives objects, such as `main.c +debug :exe`, with the tools of its packages. It also
-/// stands in for the C, C++ and Fortran compilers in any build, and replays a compile or a link
-/// from its cache when nothing that it read has changed.
+/// Odin derives objects, such as `main.c +debug :exe`, with the tools of its
+/// packages. It also stands in for the C, C++ and Fortran compilers in any build,
+/// and replays a compile or a link from its cache when nothing that it read has
+/// changed.
 #[derive(Parser)]
+#[command(verbatim_doc_comment)]
 #[command(name = "odin", version, args_override_self = true, after_help = help::lay_out(SECTIONS))]
 #[command(
     override_usage = "odin [OPTIONS] [COMMAND]...\n       odin [OPTIONS] --exec PROGRAM [ARGUMENT]..."
@@ -203,7 +205,7 @@ pub(crate) struct SetupOptions {
     /// Make the compiler links in DIR, to be put first on PATH
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub link: Option<PathBuf>,
-    /// Check the links, the compilers, the observer, the cache and the remote
+    /// Check the links, compilers, observer, cache and remote
     #[arg(long)]
     pub doctor: bool,
     /// Show each setting, and where its value came from

@@ -150,14 +150,7 @@ impl Console {
     fn shorten(&self, word: &OsStr) -> String {
         let path = Path::new(word);
         if let Some(name) = path.file_name().filter(|_| path.starts_with(&self.view)) {
-            let is_id =
-                |part: &str| part.len() > 12 && part.bytes().all(|byte| byte.is_ascii_digit());
-            let name = name.to_string_lossy();
-            return name
-                .split('.')
-                .filter(|part| !is_id(part))
-                .collect::<Vec<_>>()
-                .join(".");
+            return label_of(name);
         }
         let relative = path
             .strip_prefix(&self.directory)
@@ -165,6 +158,17 @@ impl Console {
             .filter(|rest| !rest.as_os_str().is_empty());
         relative.unwrap_or(path).display().to_string()
     }
+}
+
+/// The name of a derived file, without the number that keeps it apart from others.
+pub(crate) fn label_of(name: &OsStr) -> String {
+    let is_id = |part: &str| part.len() > 12 && part.bytes().all(|byte| byte.is_ascii_digit());
+    Vec::from_iter(
+        name.to_string_lossy()
+            .split('.')
+            .filter(|part| !is_id(part)),
+    )
+    .join(".")
 }
 
 fn live_line() -> ProgressBar {

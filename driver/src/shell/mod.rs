@@ -29,6 +29,7 @@ use odin_engine::text::Source;
 
 use crate::cli::ShellOptions;
 use crate::settings::Settings;
+pub(crate) use console::label_of;
 use session::{Done, Session, Stop};
 
 /// Runs `odin` with none of the long options that replace the interpreter.

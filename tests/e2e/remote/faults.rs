@@ -123,6 +123,16 @@ fn an_entry_that_writes_outside_the_step_is_refused() {
 }
 
 #[test]
+fn the_summary_of_a_build_tells_of_a_server_that_is_down() {
+    let server = Casd::start();
+    server.kill();
+    sharing(&server.url())
+        .sh("odin --exec gcc -c main.c")
+        .succeeds()
+        .stderr("odin: 0 hits, 1 miss; shared cache not read: the server cannot be reached\n");
+}
+
+#[test]
 fn a_bad_url_does_not_stop_a_compile_and_odin_names_it() {
     let sandbox = machine("ODINREMOTE", "http://127.0.0.1");
     sandbox.sh("gcc -c main.c").succeeds().stderr("");

@@ -36,6 +36,14 @@ fn a_header_that_now_hides_another() {
 }
 
 #[test]
+fn a_directory_that_is_now_searched() {
+    let sandbox = with_project(Sandbox::new());
+    sandbox
+        .sh(&format!("{COMPILE}; mkdir first; {COMPILE}; odin --why"))
+        .stdout_has("answer.o  the directory first now exists");
+}
+
+#[test]
 fn another_flag() {
     let reasons = [
         "the argument -DBASE=41 was added",
@@ -101,6 +109,16 @@ fn the_last_build_lists_only_the_steps_that_ran() {
 }
 
 #[test]
+fn a_failed_link_is_known_by_its_output() {
+    let sandbox = with_project(Sandbox::new());
+    sandbox.sh("make main.o; gcc main.o -o main").fails();
+    sandbox
+        .odin(&["--why"])
+        .stdout_has("ran 2 steps:\n  main.o         first run")
+        .stdout_has("\n  main (failed)  first run");
+}
+
+#[test]
 fn a_file_may_be_named_from_anywhere_or_by_its_source() {
     let sandbox = with_project(Sandbox::new());
     sandbox
@@ -138,4 +156,13 @@ fn a_copy_of_a_derived_object_is_traced_to_its_step() {
         .odin(&["--why", "copy"])
         .succeeds()
         .stdout_has("n.c changed");
+    sandbox
+        .odin(&["--why"])
+        .stdout_has("\n  n.c.o  n.c changed\n");
+
+    sandbox
+        .write("m.c", "int main(void) {}\n")
+        .sh("odin 'm.c :exe > program'; odin --why program")
+        .succeeds()
+        .stdout_has("first run");
 }

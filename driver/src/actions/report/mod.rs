@@ -12,6 +12,7 @@ use std::time::{Duration, SystemTime};
 use anyhow::Result;
 use odin_engine::journal::Record;
 use odin_engine::step::Source;
+use odin_engine::store::Cache;
 use serde::Serialize;
 
 use super::wording::{self, Wording, printable};
@@ -55,8 +56,8 @@ struct Step {
     command: String,
 }
 
-pub(super) fn page(build: &Build) -> Result<String> {
-    let wording = Wording::new();
+pub(super) fn page(build: &Build, cache: &Cache) -> Result<String> {
+    let wording = Wording::new(cache);
     let data = Data {
         command: command_line(build.words.iter().map(|word| word.as_bytes())),
         directory: printable(wording.here().as_os_str().as_bytes()),

@@ -28,6 +28,9 @@ pub(super) use sharing::Sharing;
 /// The variable that holds the tokens for servers. No tool sees it.
 pub const HEADERS_VARIABLE: &str = "ODINREMOTEHEADERS";
 
+/// How the remark begins on a step for which the shared cache could not be asked.
+pub const UNREAD_REMARK: &str = "shared cache not read";
+
 fn require(condition: bool, otherwise: &str) -> Result<(), Trouble> {
     if condition {
         Ok(())

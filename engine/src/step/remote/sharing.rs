@@ -94,22 +94,23 @@ impl<'a> Sharing<'a> {
     }
 
     /// Offers each entry that holds here to `accept`. The one it takes joins the local cache.
+    /// Failing that, it tells how the newest entry differs.
     pub fn find<T>(
         &self,
         local_key: &Key,
         digests: &mut Digests<'_>,
         accept: impl Fn(&Trace) -> Result<T, Cause>,
-    ) -> Result<Option<(Trace, T)>, Trouble> {
-        let mut found = Ok(None);
+    ) -> Result<Result<(Trace, T), Cause>, Trouble> {
+        let mut found = Ok(Err(Cause::FirstRun));
         self.shared.find(self.key, &mut |bytes| {
-            match self.admit(bytes, digests) {
-                Ok(Some(trace)) => found = Ok(accept(&trace).ok().map(|value| (trace, value))),
-                Ok(None) => {}
-                Err(trouble) => found = Err(trouble),
+            let take = |trace: Trace| accept(&trace).map(|value| (trace, value));
+            let verdict = self.admit(bytes, digests).map(|trace| trace.and_then(take));
+            if matches!(found, Ok(Err(Cause::FirstRun))) || !matches!(verdict, Ok(Err(_))) {
+                found = verdict;
             }
-            matches!(found, Ok(Some(_)))
+            matches!(found, Ok(Ok(_)))
         })?;
-        if let Ok(Some((trace, _))) = &found {
+        if let Ok(Ok((trace, _))) = &found {
             // Without the local copy, the next call asks the server again.
             let _ = Manifest::update(self.cache, local_key, |manifest| manifest.add(trace));
             let _ = self.cache.keep_to_limit();
@@ -118,18 +119,23 @@ impl<'a> Sharing<'a> {
     }
 
     /// An entry's trace, with its contents stored, if it holds here.
-    fn admit(&self, bytes: &[u8], digests: &mut Digests<'_>) -> Result<Option<Trace>, Trouble> {
+    fn admit(
+        &self,
+        bytes: &[u8],
+        digests: &mut Digests<'_>,
+    ) -> Result<Result<Trace, Cause>, Trouble> {
         let entry = Entry::unpack(bytes).filter(|entry| entry.key == self.key);
         let mut entry = entry.ok_or("an entry is damaged")?;
-        let agrees = |(name, digest): &(BString, Option<Digest>)| {
+        let agrees = |(name, digest): &&(BString, Option<Digest>)| {
             PERSONAL
                 .iter()
                 .any(|personal| name == personal && self.value_digest(personal) == *digest)
         };
-        if !entry.variables.iter().all(agrees)
-            || check(&mut entry.trace, self.step, self.anchors, digests).is_err()
-        {
-            return Ok(None);
+        if let Some((name, _)) = entry.variables.iter().find(|variable| !agrees(variable)) {
+            return Ok(Err(Cause::VariableChanged(name.clone())));
+        }
+        if let Err(cause) = check(&mut entry.trace, self.step, self.anchors, digests) {
+            return Ok(Err(cause));
         }
         require(
             is_confined(&entry.trace, self.step, self.anchors),
@@ -137,7 +143,7 @@ impl<'a> Sharing<'a> {
         )?;
         self.cache.prepare()?;
         entry.store_contents(self.cache, self.shared)?;
-        Ok(Some(entry.trace))
+        Ok(Ok(entry.trace))
     }
 
     /// Offers others a trace that has just been kept.

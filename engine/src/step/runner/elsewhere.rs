@@ -11,7 +11,7 @@ use crate::signals;
 use crate::step::lookup::{Found, Method};
 use crate::step::record::Recorder;
 use crate::step::remote::compile::{self, Compile};
-use crate::step::remote::{Executor, Host, Messages, Seat, Sharing, Trouble, tool};
+use crate::step::remote::{Executor, Host, Messages, Seat, Sharing, Trouble, UNREAD_REMARK, tool};
 use crate::step::trace::Trace;
 use crate::step::{Cause, Refusal};
 use crate::store::Digests;
@@ -57,12 +57,18 @@ impl Job<'_> {
             return false;
         }
         match sharing.find(&found.key, digests, accept) {
-            Ok(hit) => found.hit = hit,
-            Err(trouble) => self
-                .remarks
-                .push(format!("shared cache not read: {trouble}")),
+            Ok(Ok(hit)) => found.hit = Some(hit),
+            Ok(Err(cause)) => self.causes = vec![cause],
+            Err(trouble) => self.remarks.push(format!("{UNREAD_REMARK}: {trouble}")),
         }
         found.hit.is_some()
+    }
+
+    /// The local cache's causes of a miss. If it knows nothing of the step, the shared one's stand.
+    pub(super) fn explain(&mut self, local: Vec<Cause>) {
+        if self.causes.is_empty() || local != [Cause::FirstRun] {
+            self.causes = local;
+        }
     }
 
     pub(super) fn share(&mut self, trace: Trace) {

@@ -189,7 +189,7 @@ impl<'a> Job<'a> {
                 if let Err(error) = cache.prepare() {
                     return self.bypass(unusable(error));
                 }
-                self.causes = lookup.explain_miss(&key);
+                self.explain(lookup.explain_miss(&key));
                 self.make(&key, &method, lookup.digests)?
             }
         };
@@ -393,7 +393,9 @@ fn record(step: &Step, outcome: &Outcome, start: SystemTime, duration: Duration)
         .chain(step.stdout.as_deref())
         .collect();
     // A failed step is still known by the file that it was to write.
-    if let Some(main) = step.destination() {
+    let unwritten = step.observed().filter(|_| !outcome.status.success());
+    let named = unwritten.and_then(|observed| observed.named_output.as_deref());
+    if let Some(main) = step.destination().or(named) {
         outputs.retain(|&path| path != main);
         outputs.insert(0, main);
     }
@@ -411,6 +413,7 @@ fn record(step: &Step, outcome: &Outcome, start: SystemTime, duration: Duration)
         program: as_bytes(&step.program).into(),
         inputs: step.inputs.iter().map(|path| name(path)).collect(),
         outputs: outputs.into_iter().map(name).collect(),
+        digests: outcome.outputs.iter().map(|output| output.digest).collect(),
         arguments: step
             .words()
             .iter()
