@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use odin_tests::{BuildGrid, Casd, DelayProxy, SYSTEM_PATH, Sandbox, fetch, programs};
+use odin_tests::{BuildGrid, Casd, DelayProxy, SYSTEM_PATH, Sandbox, programs};
 
 use super::{count, install_tool, sharing, write_large_source};
 
@@ -65,19 +65,6 @@ fn compiles_links_and_fortran_are_shared_through_buildgrid() {
 }
 
 #[test]
-fn lua_rebuilds_from_the_shared_cache_alone() {
-    let server = Casd::start();
-    let build = "cd lua; ls *.c | xargs -P2 -n1 gcc -fPIC -c; gcc -shared *.o -o liblua.so; cksum liblua.so";
-    let [first, second] = [(); 2].map(|()| sharing(&server.url()));
-    fetch::copy(&fetch::lua(), &first.path("lua"));
-    fetch::copy(&fetch::lua(), &second.path("lua"));
-    second
-        .cached(build)
-        .stdout(first.sh(build).succeeds().out());
-    assert_eq!(count(&second, "remote_hits"), first.stats().misses);
-}
-
-#[test]
 fn another_header_or_toolchain_never_hits_and_each_version_is_kept() {
     let server = Casd::start();
     let remote_hits = |header: &str, assembler: &str| {
@@ -112,6 +99,19 @@ fn a_result_that_names_its_checkout_stays_there() {
         .sh("gcc -g -c main.c; grep -qF $PWD main.o")
         .succeeds();
     assert_eq!(count(&second, "remote_hits"), 0);
+    second
+        .odin(&["--why"])
+        .stdout_has("names another directory");
+}
+
+#[test]
+fn why_names_what_differs_from_the_shared_entry() {
+    let server = Casd::start();
+    let [first, second] = [(); 2].map(|()| sharing(&server.url()));
+    first.sh("gcc -c main.c").succeeds();
+    second
+        .sh("echo 'int more;' >> greet.h; gcc -c main.c; odin --why")
+        .stdout_has("main.o  greet.h changed");
 }
 
 #[test]

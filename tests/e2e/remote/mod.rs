@@ -6,6 +6,7 @@ mod cache;
 mod execution;
 mod faults;
 mod network;
+mod projects;
 
 use std::io::Write;
 
