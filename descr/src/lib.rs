@@ -30,3 +30,14 @@ pub use package::{add_package, expressions};
 pub use passes::{Invocation, Passes, RunStep};
 pub use syntax::Dialect;
 pub use word::Word;
+
+/// Property tests try the same cases each time.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases: 1000,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(19),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

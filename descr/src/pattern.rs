@@ -88,3 +88,46 @@ impl Lead {
         argument.bytes & self.mask == self.bytes
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use odin_engine::text::Source;
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::Description;
+
+    /// What the substs match, by trying every length. In `pattern`, a `*` stands for a subst.
+    fn by_backtracking<'a>(pattern: &[u8], text: &'a [u8]) -> Option<Vec<&'a [u8]>> {
+        match pattern {
+            [] => text.is_empty().then(Vec::new),
+            [b'*', rest @ ..] => (1..=text.len()).find_map(|length| {
+                Some(
+                    [
+                        vec![&text[..length]],
+                        by_backtracking(rest, &text[length..])?,
+                    ]
+                    .concat(),
+                )
+            }),
+            [letter, rest @ ..] => by_backtracking(rest, text.strip_prefix(&[*letter])?),
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::seeded())]
+
+        #[test]
+        fn matching_agrees_with_backtracking(pattern in "-?[ab*]{1,4}", argument in "-?[ab]{1,9}") {
+            let source = Source::inline(pattern.replace('*', "${v}"));
+            let line = Description::parse(source).unwrap().line(0);
+            let (arguments, mut bindings) = ([Word::new(argument.as_bytes())], Vec::new());
+            let found = match_arguments(line.tokens(), &arguments, &mut bindings)
+                .filter(|_| Lead::of_patterns(line.tokens()).admits(Lead::of(&arguments[0])))
+                .map(|_| Vec::from_iter(bindings.iter().map(|binding| binding.1)));
+            let takes_hyphen = pattern.starts_with('*') && argument.starts_with('-');
+            let expected = by_backtracking(pattern.as_bytes(), argument.as_bytes());
+            prop_assert_eq!(found, expected.filter(|_| !takes_hyphen));
+        }
+    }
+}

@@ -4,6 +4,8 @@ mod builtin;
 mod lexeme;
 mod parser;
 mod statement;
+#[cfg(test)]
+mod tests;
 mod token;
 
 pub(crate) use builtin::Builtin;

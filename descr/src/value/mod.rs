@@ -3,6 +3,8 @@
 mod capture;
 mod expansion;
 mod list;
+#[cfg(test)]
+mod tests;
 mod variables;
 
 pub(crate) use expansion::{implode, stray_equals};
