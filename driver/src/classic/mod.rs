@@ -50,9 +50,13 @@ pub(crate) fn add_packages(
 
 /// Our long options take any file's path, and otherwise what `-descr` takes.
 fn named(file: &OsStr) -> Result<Description, Error> {
-    match Path::new(file) {
-        path if path.is_file() => Description::read(path),
-        _ => Description::find(file),
+    let path = Path::new(file);
+    // A driver's link has the name of its description, and is often in the current folder.
+    let is_link = path.is_symlink() && path.canonicalize().is_ok_and(|real| real.ends_with("acd"));
+    if path.is_file() && !is_link {
+        Description::read(path)
+    } else {
+        Description::find(file)
     }
 }
 
