@@ -2,6 +2,7 @@
 
 mod build_models;
 mod call_expressions;
+mod classic;
 mod evaluation;
 mod links;
 mod odin_1984;
