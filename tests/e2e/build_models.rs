@@ -354,3 +354,51 @@ fn faults_show_their_file_and_line_before_any_work() {
             .stderr_has("model:2:");
     }
 }
+
+#[test]
+fn a_handler_prints_a_grain_as_a_process_does() {
+    let sandbox = Sandbox::without_links();
+    sandbox.write("sub/a.c", "").write(
+        "model",
+        r#"(defmodel m (:module a :c-source "sub/a"))
+           (define-request-handler (:compile :c-source :post) (n) (format t "MODELLED ~A~%" n))"#,
+    );
+    request(&sandbox, "compile", "a", "describe")
+        .succeeds()
+        .stdout("MODELLED sub/a.c\nCOMPILE sub/a.c\n");
+}
+
+#[test]
+fn models_past_the_limits_are_refused_within_little_memory_and_time() {
+    let sandbox = Sandbox::without_links();
+    let handler =
+        |body: &str| format!("(define-request-handler (:compile :c-source :post) (n) {body})");
+    let doubling = |form: &str| format!("(let ((x '(1)) (s \"a\")) {})", form.repeat(60));
+    let many = "a ".repeat(1100);
+    for (form, cause) in [
+        ("(".repeat(200_000), "forms nest more than 100 deep"),
+        (
+            format!("(defmodel n (:module a :c-source) (:calls ({many}) ({many})))"),
+            "more than 1000000 references",
+        ),
+        (
+            handler("(let ((f (lambda (f) (funcall f f)))) (funcall f f))"),
+            "more than 40000 calls deep",
+        ),
+        (handler(&doubling("(setq x (append x x))")), "more than"),
+        (
+            handler(&doubling("(setq s (format nil \"~A~A\" s s))")),
+            "more than 4 MB of text",
+        ),
+    ] {
+        sandbox.write("a.c", "").write(
+            "model",
+            format!("(defmodel m (:default-module a) (:module a :c-source \"a\"))\n{form}\n"),
+        );
+        sandbox
+            .sh("ulimit -v 2000000 -t 60; odin --model model --request compile")
+            .status(1)
+            .stderr_has(cause)
+            .stderr_has("model:2:");
+    }
+}

@@ -10,6 +10,7 @@ use super::definitions::{Definitions, Handler, Occasion, Side};
 use super::model::Model;
 use super::task_graph::{GrainId, ProcessId, TaskGraph};
 use crate::lisp::{Form, Host, Interpreter, Primitive, Result, Scope, Symbol, Value, fault};
+use crate::paths;
 
 /// What remembering a request counts for in the interpreter's limit of work.
 const REQUEST_WORK: usize = 4;
@@ -170,8 +171,12 @@ impl Host for Derivation {
         access(lisp, place, scope)?.push(item)
     }
 
-    fn printable(&self, value: &Value, _: bool) -> Value {
+    fn printable(&self, value: &Value, for_reader: bool) -> Value {
         match *value {
+            Value::Grain(id) if for_reader => {
+                let path = &self.graph.grain(GrainId(id)).path;
+                Value::Pathname(paths::shorten(path, &self.model.folder).into())
+            }
             Value::Grain(id) => Value::Pathname(Arc::clone(&self.graph.grain(GrainId(id)).path)),
             Value::Process(id) => {
                 Value::Symbol(self.graph.process(ProcessId(id)).process_type.name.clone())

@@ -1,5 +1,10 @@
 //! The 1984 Odin, beyond what the acceptance cases show.
 
+mod limits;
+mod standard;
+mod tools;
+mod variables;
+
 use std::os::unix::fs::MetadataExt;
 
 use odin_tests::{Run, Sandbox};
@@ -187,6 +192,16 @@ fn faults_show_their_file_and_line() {
         .stdout("")
         .stderr_has("expected `)`")
         .stderr_has("spec/graph:3:1");
+
+    project.0.write(
+        "spec/graph",
+        "txt ATOMIC \"text\"\nlost \"x\": USER lost.cmd : txt\n",
+    );
+    project
+        .odin(&["a.txt :lost"])
+        .status(1)
+        .stderr_has("cannot read $WORK/spec/lost.cmd")
+        .stderr_has("spec/graph:2:11");
 }
 
 #[test]
@@ -267,6 +282,11 @@ fn a_guarded_copy_of_a_header_is_tried_on_the_program() {
         .status(1)
         .stderr_has("ended with status 3");
     assert_eq!(sandbox.read_text("inc/code.h"), "#define CODE 0\n");
+    sandbox.write("bad.h", "#error unfinished\n");
+    let refusal = shipped(&sandbox, &["<| break"]);
+    refusal.status(1).stderr_has("#error unfinished");
+    assert!(!refusal.err().contains("$ROOT/cache"), "{refusal}");
+    sandbox.write("bad.h", "#define CODE 3\n");
     shipped(&sandbox, &["<| keep", "inc/code.h :sentinel"])
         .succeeds()
         .stdout("$WORK/src/main.c :run\n");
@@ -368,61 +388,4 @@ fn the_history_can_be_edited() {
         .odin(&["a.txt", "!1 > :./swap", "!1 > :true", "! > :./swap", "!"])
         .succeeds()
         .stdout("a\nb\n  2  b.txt\n  1  b.txt\n");
-}
-
-#[test]
-fn the_shipped_specification_builds_and_runs_a_mixed_program() {
-    let sandbox = Sandbox::without_links();
-    sandbox.write("main.f", "      PROGRAM P\n      INTEGER N\n      READ *, N\n      CALL SAVE(N)\n      PRINT '(I2)', N\n      END\n");
-    sandbox.write(
-        "sub/save.c",
-        "#include <stdio.h>\n#include <math.h>\n\
-         void save_(int *n) { FILE *f = fopen(\"root\", \"w\"); fprintf(f, \"%g\\n\", sqrt(*n) * K); fclose(f); }\n",
-    );
-    sandbox
-        .write("sub/part.ref", "save.c\n")
-        .write("all.ref", "main.f\nsub/part.ref\n")
-        .write("n", "49\n");
-    let run = "all.ref +define='K=2' +optimize +lib=m +stdin=(n)";
-    shipped(
-        &sandbox,
-        &[&format!("{run} :run"), &format!("{run} :output @root")],
-    )
-    .succeeds()
-    .stdout("49\n14\n");
-
-    let archive = "main.f +lib=(sub/part.ref +define='K=3' :lib) +stdin=(n) :output";
-    shipped(&sandbox, &[archive]).succeeds().stdout("21\n");
-}
-
-#[test]
-fn the_shipped_specification_formats_text_and_checks_out_revisions() {
-    let sandbox = Sandbox::without_links();
-    sandbox
-        .write("paper.txtt", ".so part.nr\n.TS\nl l.\nleft\tright\n.TE\n")
-        .write("part.nr", ".so deep.nr\n");
-    for word in ["first", "second"] {
-        sandbox.write("deep.nr", format!("{word}\n"));
-        shipped(&sandbox, &["paper.txtt :fmt"])
-            .succeeds()
-            .stdout_has(word)
-            .stdout_has("left   right");
-    }
-
-    sandbox
-        .sh(r#"for n in 1 2; do
-                 printf '#include <stdio.h>\nint main(int c, char **v) { printf("%s %%s\\n", v[2]); }\n' $n > p.c
-                 ci -q -l -t-program -m"take $n" p.c
-               done; mv p.c,v p.vc"#)
-        .succeeds();
-    shipped(
-        &sandbox,
-        &["p.vc +args='x *' :run", "p.vc +rev=1.1 +args='x y' :run"],
-    )
-    .succeeds()
-    .stdout("2 *\n1 y\n");
-    shipped(&sandbox, &["p.vc :log"])
-        .succeeds()
-        .stdout_has("take 2");
-    shipped(&sandbox, &["p.vc +rev=9.9 +who=nobody :obj"]).status(1);
 }

@@ -16,6 +16,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use bstr::ByteSlice;
 use odin_engine::eval::{self, Evaluator, Halt, Task};
 use odin_engine::text::Diagnostic;
 
@@ -163,6 +164,12 @@ impl Evaluation {
             Err(Stop::Waiting(halt)) => return Err(halt),
             Err(Stop::Failed) => {}
             Err(Stop::Fault(fault)) => value.report(Status::Error, fault.to_string().as_bytes()),
+        }
+        // A tool on trial names files by their paths in a mirror, which the user has never seen.
+        for mirror in &self.objects.borrow().mirrors {
+            for lines in [&mut value.errors, &mut value.warnings] {
+                *lines = lines.replace(crate::paths::bytes(mirror), "").into();
+            }
         }
         self.values.borrow_mut().insert(cell, Rc::new(value));
         Ok(())

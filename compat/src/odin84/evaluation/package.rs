@@ -162,6 +162,12 @@ impl Context<'_, '_> {
                 b"include" => options
                     .include_folders
                     .extend(words.iter().map(|it| application.origin.folder.join(it))),
+                // A compiler leaves its Fortran modules beside the object file.
+                b"use" => options.include_folders.extend(
+                    words
+                        .iter()
+                        .filter_map(|object| Some(Path::new(object).parent()?.to_owned())),
+                ),
                 b"lib" => options.libraries.extend(words),
                 _ => {}
             }

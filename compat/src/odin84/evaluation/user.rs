@@ -7,7 +7,7 @@ use bstr::{BString, ByteSlice};
 use indexmap::IndexSet;
 use odin_engine::text::{Diagnostic, Source};
 
-use super::context::{Context, Result, Walk};
+use super::context::{Context, Result, Stop, Walk};
 use super::run::{Provisions, Run, list_path};
 use super::sentinels::in_mirror;
 use super::value::Content;
@@ -28,6 +28,14 @@ impl Context<'_, '_> {
         let (spec, workspace) = (&*self.evaluation.spec, &self.evaluation.workspace);
         let rule = &spec[application.rule];
         let command_file = self.command_file(command_file);
+        let found = self.peek(command_file)?;
+        if !found.status.is_sound() {
+            self.watch(self.here(command_file));
+            let fault = rule.site.error(found.errors.trim_ascii_end().as_bstr());
+            self.value
+                .report(found.status, fault.to_string().as_bytes());
+            return Err(Stop::Failed);
+        }
         let mut read = self.need_provisions(application, command_file)?;
         let template = self.text_of(command_file)?;
         let provisions = self.provisions(application, &template)?;
