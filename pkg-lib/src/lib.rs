@@ -1,8 +1,11 @@
 //! The standard tool packages, embedded in the programs.
 //!
 //! Every folder of this crate but `src` is a package, and `PKGLST` gives their order.
+//!
+//! A user's package can replace any of them but those in `PKGBASE`, so none reads another's files.
+//! The scripts that several need lie beside `PKGLST`, and are linked into each.
 
 use odin_engine::package::EmbeddedFile;
 
-/// `PKGLST` and the files of every package, sorted by path.
+/// `PKGBASE`, `PKGLST` and the files of every package, sorted by path.
 pub static FILES: &[EmbeddedFile] = include!(concat!(env!("OUT_DIR"), "/files.rs"));

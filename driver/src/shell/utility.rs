@@ -1,6 +1,6 @@
 //! The utilities after `!:`, which look at what Odin knows and build nothing.
 
-use odin_engine::eval::Object;
+use odin_engine::eval::{Object, Status};
 use odin_engine::expr::{Expression, Name};
 use odin_engine::graph::ParameterId;
 use odin_engine::text::{Diagnostic, Source};
@@ -32,6 +32,12 @@ pub(super) const UTILITIES: &[Utility] = &[
             session.evaluator.redo(object);
             Ok(())
         }),
+        alone: None,
+    },
+    Utility {
+        name: "redo_errs",
+        about: "the same for every tool behind an object that has failed",
+        with_object: Some(redo_errors),
         alone: None,
     },
     Utility {
@@ -107,6 +113,15 @@ fn test(session: &mut Session, object: Object) -> Done {
     {
         Some(path) => session.evaluator.test(&path),
         None => session.evaluator.test_all(),
+    }
+    Ok(())
+}
+
+fn redo_errors(session: &mut Session, object: Object) -> Done {
+    for vertex in session.evaluator.picture(object) {
+        if matches!(vertex.status, Status::Error | Status::NoFile) && vertex.tool.is_some() {
+            session.evaluator.redo(vertex.object);
+        }
     }
     Ok(())
 }

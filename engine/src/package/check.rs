@@ -35,7 +35,9 @@ pub(super) fn check(graph: &Graph, origins: &Origins<'_>) -> Result<(), Diagnost
     for ((_, tool), &origin) in graph.tools().zip(&origins.tools) {
         check_tool(graph, tool).map_err(|error| at(origin, error))?;
         for &output in &tool.outputs {
-            if !made.insert((tool.package, output)) {
+            // Subtypes would show in labels, and a link is an `:exe` whatever it starts from.
+            let may_share = matches!(tool.kind, ToolKind::Observe);
+            if !may_share && !made.insert((tool.package, output)) {
                 let error = Diagnostic::new(format!(
                     "this package already has a tool that makes `:{}`",
                     graph[output].name

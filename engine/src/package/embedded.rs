@@ -31,7 +31,20 @@ pub(super) fn read(library: &'static [EmbeddedFile], path: &Path) -> Result<Sour
 pub(super) fn package_names(
     library: &'static [EmbeddedFile],
 ) -> impl Iterator<Item = &'static [u8]> {
-    let lists = library.iter().filter(|file| file.path == "PKGLST");
+    names_in(library, "PKGLST")
+}
+
+/// Whether `PKGBASE` lists the package as one that the others build on. Such a package is loaded
+/// even beside a user's of the same name, so it can have no files but its `.dg` files.
+pub(super) fn is_base(library: &'static [EmbeddedFile], package: &[u8]) -> bool {
+    names_in(library, "PKGBASE").any(|name| name == package)
+}
+
+fn names_in(
+    library: &'static [EmbeddedFile],
+    list: &'static str,
+) -> impl Iterator<Item = &'static [u8]> {
+    let lists = library.iter().filter(move |file| file.path == list);
     lists.flat_map(|list| super::library::listed_names(list.contents))
 }
 

@@ -146,7 +146,10 @@ impl Installation<'_> {
             })?;
         }
         let root = self.packages_directory();
-        for name in self.embedded_packages(manifest) {
+        let shown: Vec<_> = self.embedded_packages(manifest).collect();
+        let is_base = |name| manifest.embedded.is_some() && embedded::is_base(self.library, name);
+        let names = embedded::package_names(self.library);
+        for name in names.filter(|name| shown.contains(name) || is_base(name)) {
             let mut read = |path: &Path| {
                 embedded::read(self.library, path.strip_prefix(&root).unwrap_or(path))
             };

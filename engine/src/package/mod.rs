@@ -26,15 +26,15 @@ pub type Environment<'a> = &'a dyn Fn(&OsStr) -> Option<OsString>;
 ///
 /// This is the quick way, for a compiler call: it touches no file, so the packages have no
 /// directories and their EXEC tools cannot run, and it leaves out the checks that installing makes.
+/// It also leaves out INCLUDE lines, behind which a package keeps all that a call does not need.
 pub fn transient_graph(
     library: &'static [EmbeddedFile],
     packages: &[&str],
 ) -> Result<Graph, Diagnostic> {
     let mut texts = Texts::default();
     for name in packages {
-        texts.add_package(name.as_bytes(), name.into(), &mut |path| {
-            embedded::read(library, path)
-        })?;
+        let file = library::graph_file(name.as_bytes(), name.as_ref());
+        texts.add_without_includes(name, embedded::read(library, &file)?);
     }
     Ok(load::load(&texts, b"", &mut |_| None)?.0)
 }

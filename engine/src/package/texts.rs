@@ -46,6 +46,24 @@ impl Texts {
         Ok(())
     }
 
+    /// Adds a package as if the lines that start with INCLUDE were not there.
+    pub fn add_without_includes(&mut self, name: &str, source: Source) {
+        let (index, text) = (self.sources.len(), source.text());
+        let (mut stretches, mut start) = (Vec::new(), 0);
+        for at in text.find_iter("\nINCLUDE ") {
+            stretches.push((index, start..at));
+            let length = text[at + 1..].find_byte(b'\n');
+            start = length.map_or(text.len(), |length| at + 1 + length);
+        }
+        stretches.push((index, start..text.len()));
+        self.sources.push(source);
+        self.packages.push(PackageText {
+            name: name.into(),
+            directory: name.into(),
+            stretches,
+        });
+    }
+
     fn add_file(
         &mut self,
         path: &Path,

@@ -62,7 +62,10 @@ impl Bindings<'_> {
             physical.map_err(|error| format!("cannot run in {}: {error}", directory.display()))?;
         let (program, arguments) = match &self.program {
             Some(program) => (program.clone(), Vec::new()),
-            None => self.find_program(template, &physical)?,
+            None => {
+                let command = self.find_program(template, &physical)?;
+                self.wrap(template, command, &physical)?
+            }
         };
 
         let mut step = Step::new(program.path.clone(), arguments, physical);
@@ -117,6 +120,25 @@ impl Bindings<'_> {
             Some(name) => format!("cannot find the program `{}`", name.display()),
             None => "the tool was given no program".into(),
         })
+    }
+
+    /// Puts the words of UNDER, if there are any, before a command.
+    fn wrap(
+        &self,
+        template: &Template,
+        (program, arguments): (Program, Vec<OsString>),
+        directory: &Path,
+    ) -> Result<(Program, Vec<OsString>), String> {
+        let items = self.choose(&template.under, template);
+        let items = items.into_iter().flat_map(|(_, items)| items);
+        let mut words = items.map(Item::into_word);
+        let Some(name) = words.next() else {
+            return Ok((program, arguments));
+        };
+        let wrapper = Program::find(&name, directory)
+            .ok_or_else(|| format!("cannot find the program `{}`", name.display()))?;
+        let words = words.chain([program.path.into()]).chain(arguments);
+        Ok((wrapper, words.collect()))
     }
 
     fn choose<'t>(

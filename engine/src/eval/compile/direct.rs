@@ -39,7 +39,7 @@ impl Direct<'_> {
     fn tool<'g>(&self, graph: &'g Graph) -> Option<&'g Tool> {
         let (from, to) = (graph.type_named(self.from)?, graph.type_named(self.to)?);
         let takers = graph
-            .lineage(from)
+            .ancestors(from, true)
             .into_iter()
             .flat_map(|ty| graph.tools_taking(ty));
         let mut makers = takers

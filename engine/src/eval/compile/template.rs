@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! template = TOOLCHAIN-NAME KIND clause*
-//! clause   = ["FROM" | "IN" | "INTO" | "READS"] term ("OR" term)*
+//! clause   = ["FROM" | "UNDER" | "IN" | "INTO" | "READS"] term ("OR" term)*
 //! term     = [word ("EACH" | "NAMED")] atom [("IF" | "UNLESS") atom]
 //! atom     = word | "(" input ")" | "OUTPUT" | "FOLDER" | "DERIVED"
 //! ```
@@ -17,9 +17,9 @@ use winnow::token::any;
 use crate::graph::{Formula, Input};
 use crate::step::Kind;
 
-const KEYWORDS: [&str; 12] = [
-    "FROM", "IN", "INTO", "READS", "OR", "EACH", "NAMED", "IF", "UNLESS", "OUTPUT", "FOLDER",
-    "DERIVED",
+const KEYWORDS: [&str; 13] = [
+    "FROM", "UNDER", "IN", "INTO", "READS", "OR", "EACH", "NAMED", "IF", "UNLESS", "OUTPUT",
+    "FOLDER", "DERIVED",
 ];
 
 const KINDS: [(&str, Kind); 4] = [
@@ -36,6 +36,8 @@ pub(super) struct Template<'a> {
     pub program: Choice<'a>,
     /// The directory that holds the program.
     pub from: Choice<'a>,
+    /// Another program and its arguments, which are given the whole command.
+    pub under: Choice<'a>,
     /// The directory to run in.
     pub directory: Choice<'a>,
     /// The name of the output.
@@ -77,6 +79,7 @@ pub(super) enum Atom<'a> {
 #[derive(Clone, Copy)]
 enum Role {
     From,
+    Under,
     In,
     Into,
     Reads,
@@ -102,6 +105,7 @@ impl<'a> Template<'a> {
             kind,
             program: Vec::new(),
             from: Vec::new(),
+            under: Vec::new(),
             directory: Vec::new(),
             into: Vec::new(),
             reads: Vec::new(),
@@ -110,6 +114,7 @@ impl<'a> Template<'a> {
         for (role, choice) in clauses {
             match role {
                 Some(Role::From) => template.from = choice,
+                Some(Role::Under) => template.under = choice,
                 Some(Role::In) => template.directory = choice,
                 Some(Role::Into) => template.into = choice,
                 Some(Role::Reads) => template.reads.extend(choice),
@@ -134,6 +139,7 @@ fn misplaced(input: Option<&Input>) -> String {
 fn clause<'a>(inputs: &mut Inputs<'a>) -> Parsed<(Option<Role>, Choice<'a>)> {
     let role = alt((
         keyword("FROM").value(Role::From),
+        keyword("UNDER").value(Role::Under),
         keyword("IN").value(Role::In),
         keyword("INTO").value(Role::Into),
         keyword("READS").value(Role::Reads),

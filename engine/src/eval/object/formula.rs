@@ -91,6 +91,15 @@ impl Objects {
         formula: &Formula,
         scope: Scope,
     ) -> Result<Option<Object>, Diagnostic> {
+        if let Some((parameter, form, actions)) = self.in_another_form(formula) {
+            let values = self.values(scope.tool_base()?, parameter);
+            if values.is_empty() {
+                return Ok(None);
+            }
+            let list = self.list(&values);
+            let start = self.derive(list, form)?;
+            return self.actions(start, actions, scope).map(Some);
+        }
         let start = match &formula.start {
             Start::Path(path) => Some(self.start_path(path, formula.actions.first(), scope)),
             Start::String(text) => Some(self.word(text)),
@@ -101,6 +110,23 @@ impl Objects {
         start
             .map(|start| self.actions(start, &formula.actions, scope))
             .transpose()
+    }
+
+    /// `(+lib :names)`: the values of an `:ls` or `:cat` parameter are wanted in this other form.
+    fn in_another_form<'f>(
+        &self,
+        formula: &'f Formula,
+    ) -> Option<(ParameterId, TypeId, &'f [Action])> {
+        use Builtin::{Cat, First, Labels, Ls, Names, Union};
+        let (&Start::Parameter(parameter), [Action::Derive(form, _), rest @ ..]) =
+            (&formula.start, &formula.actions[..])
+        else {
+            return None;
+        };
+        let is_among = |ty, forms: &[Builtin]| forms.iter().any(|form| form.output() == ty);
+        let applies = is_among(self.graph[parameter].form, &[Ls, Cat])
+            && is_among(*form, &[Cat, First, Labels, Ls, Names, Union]);
+        applies.then_some((parameter, *form, rest))
     }
 
     pub(crate) fn actions(
