@@ -112,6 +112,17 @@ fn why_names_what_differs_from_the_shared_entry() {
     second
         .sh("echo 'int more;' >> greet.h; gcc -c main.c; odin --why")
         .stdout_has("main.o  greet.h changed");
+
+    for (change, name) in [
+        ("export CPATH=.", "CPATH"),
+        ("unset LC_ALL", "LC_ALL"),
+        ("LC_ALL=POSIX", "LC_ALL"),
+    ] {
+        sharing(&server.url())
+            .set_env("ODINREMOTEREADONLY", "1")
+            .sh(&format!("{change}; gcc -c main.c; odin --why"))
+            .stdout_has(&format!("main.o  the variable {name} differs"));
+    }
 }
 
 #[test]
@@ -187,13 +198,17 @@ fn a_miss_takes_four_requests_a_hit_two_and_a_local_hit_none() {
         let traffic = proxy.take_traffic();
         (traffic.connections, traffic.requests)
     };
-    let [first, second] = [(); 2].map(|()| sharing(&proxy.url()));
+    let [first, mut second] = [(); 2].map(|()| sharing(&proxy.url()));
     // Each machine asks once for the server's capabilities.
     assert_eq!(requests(&first), (1, 1 + 4));
     assert_eq!(requests(&second), (1, 1 + 2));
     assert_eq!(requests(&second), (0, 0));
     second.odin(&["--clear"]).succeeds();
     assert_eq!(requests(&second), (1, 2));
+    second
+        .set_env("ODINREMOTEREADONLY", "1")
+        .write("greet.c", "int new;\n");
+    assert_eq!(requests(&second), (1, 1));
 }
 
 #[test]

@@ -21,11 +21,14 @@ const ENCLOSED_SIZE: u64 = 256 << 10;
 const UNPACKED_SIZE: u64 = 64 << 20;
 const LEVEL: i32 = 3;
 
+/// A name, with its value's digest if it is set.
+pub(super) type Variable = (BString, Option<Digest>);
+
 #[derive(Serialize, Deserialize)]
 pub(super) struct Entry {
     pub key: Digest,
-    /// Variables that the key leaves out and this run used, with their values' digests if set.
-    pub variables: Vec<(BString, Option<Digest>)>,
+    /// Variables that the key leaves out and this run may have used.
+    pub variables: Vec<Variable>,
     pub trace: Trace,
     /// One for each of the trace's stored blobs, in order.
     parcels: Vec<Parcel>,
@@ -38,7 +41,7 @@ enum Parcel {
 }
 
 impl Entry {
-    pub fn new(key: Digest, variables: Vec<(BString, Option<Digest>)>, trace: Trace) -> Self {
+    pub fn new(key: Digest, variables: Vec<Variable>, trace: Trace) -> Self {
         Self {
             key,
             variables,

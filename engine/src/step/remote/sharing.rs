@@ -6,10 +6,8 @@
 use std::env::consts::ARCH;
 use std::path::{Path, PathBuf};
 
-use bstr::BString;
-
 use super::confinement::is_confined;
-use super::entry::Entry;
+use super::entry::{Entry, Variable};
 use super::mentions::Mentions;
 use super::{SharedCache, Trouble, require};
 use crate::step::check::check;
@@ -53,6 +51,9 @@ pub(in crate::step) struct Sharing<'a> {
     key: Digest,
     /// The key leaves out the [`PERSONAL`] variables, which the local one has.
     impersonal: bool,
+    /// A known compiler's variables. They are in the entry and not the key, so that a miss can name
+    /// the one that differs.
+    variables: Vec<Variable>,
 }
 
 impl<'a> Sharing<'a> {
@@ -65,8 +66,23 @@ impl<'a> Sharing<'a> {
         method: &Method<'_>,
     ) -> Self {
         let impersonal = matches!(method, Method::Observed { vouched: None, .. });
+        let known = matches!(
+            method,
+            Method::Observed {
+                vouched: Some(_),
+                ..
+            }
+        );
+        let variables = key
+            .ingredients
+            .iter()
+            .filter_map(|ingredient| match ingredient {
+                Ingredient::Variable(name, digest) if known => Some((name.clone(), Some(*digest))),
+                _ => None,
+            });
         let travels = |ingredient: &&Ingredient| match ingredient {
             Ingredient::Setting(Setting::Places, _) => false,
+            Ingredient::Variable(..) if known => false,
             Ingredient::Variable(name, _) => {
                 !impersonal || !PERSONAL.iter().any(|personal| name == personal)
             }
@@ -90,6 +106,7 @@ impl<'a> Sharing<'a> {
             anchors,
             key: hasher.finish(),
             impersonal,
+            variables: variables.collect(),
         }
     }
 
@@ -126,12 +143,7 @@ impl<'a> Sharing<'a> {
     ) -> Result<Result<Trace, Cause>, Trouble> {
         let entry = Entry::unpack(bytes).filter(|entry| entry.key == self.key);
         let mut entry = entry.ok_or("an entry is damaged")?;
-        let agrees = |(name, digest): &&(BString, Option<Digest>)| {
-            PERSONAL
-                .iter()
-                .any(|personal| name == personal && self.value_digest(personal) == *digest)
-        };
-        if let Some((name, _)) = entry.variables.iter().find(|variable| !agrees(variable)) {
+        if let Some((name, _)) = self.disagreement(&entry.variables) {
             return Ok(Err(Cause::VariableChanged(name.clone())));
         }
         if let Err(cause) = check(&mut entry.trace, self.step, self.anchors, digests) {
@@ -156,21 +168,32 @@ impl<'a> Sharing<'a> {
         if !self.shared.takes_entries() {
             return Ok(());
         }
-        let used = if self.impersonal {
-            self.personal_variables_used(&trace, outputs, transcript)?
+        let variables = if self.impersonal {
+            let used = self.personal_variables_used(&trace, outputs, transcript)?;
+            Vec::from_iter(used.into_iter().map(|name| self.variable(name)))
         } else {
-            Vec::new()
+            self.variables.clone()
         };
-        let variables = used
-            .into_iter()
-            .map(|name| (name.into(), self.value_digest(name)))
-            .collect();
         let entry = Entry::new(self.key, variables, trace).pack(self.cache, self.shared)?;
         self.shared.publish(self.key, entry)
     }
 
-    fn value_digest(&self, name: &str) -> Option<Digest> {
-        environment::variable(self.step, name).map(|value| Digest::of(as_bytes(&value)))
+    /// A variable that is not the same here as in an entry's run.
+    fn disagreement<'v>(&'v self, theirs: &'v [Variable]) -> Option<&'v Variable> {
+        let holds = |variable: &Variable| match self.impersonal {
+            true => PERSONAL.iter().any(|name| self.variable(name) == *variable),
+            false => self.variables.contains(variable),
+        };
+        let only_ours = || self.variables.iter().find(|ours| !theirs.contains(ours));
+        theirs
+            .iter()
+            .find(|variable| !holds(variable))
+            .or_else(only_ours)
+    }
+
+    fn variable(&self, name: &str) -> Variable {
+        let value = environment::variable(self.step, name);
+        (name.into(), value.map(|value| Digest::of(as_bytes(&value))))
     }
 
     /// Those that a script or an argument names, whose value was written out, or below whose path
