@@ -112,14 +112,16 @@ impl Failure {
     /// The failure with all its causes, which may quote the server.
     pub fn in_full(&self) -> String {
         let causes = std::iter::successors(Some(self as &dyn Error), |&error| error.source());
-        let mut texts: Vec<String> = causes
-            .map(|cause| match cause.downcast_ref::<Box<Status>>() {
-                Some(status) => status.message().escape_debug().collect(),
+        let mut texts = Vec::new();
+        for cause in causes {
+            let text = match cause.downcast_ref::<Box<Status>>() {
+                Some(status) => status.message().replace(char::is_control, " "),
                 None => cause.to_string(),
-            })
-            .filter(|text| !text.is_empty())
-            .collect();
-        texts.dedup();
+            };
+            if !matches!(&*text, "" | "transport error") && !texts.contains(&text) {
+                texts.push(text);
+            }
+        }
         texts.join(": ")
     }
 }
