@@ -174,7 +174,7 @@ fn an_edit_reruns_only_the_passes_that_it_reaches() {
     assert_eq!(build(), "");
     assert_eq!(sandbox.read_text("prog"), program("part"));
 
-    sandbox.write("part.c", "edited\n");
+    sandbox.remove("prog").write("part.c", "edited\n");
     assert_eq!(build(), "cpp cfront peep codegen as ld convert");
     assert_eq!(sandbox.read_text("prog"), program("edited"));
     sandbox.remove("prog").write("part.c", "edited\n\n");
