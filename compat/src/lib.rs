@@ -6,6 +6,8 @@
 pub mod build;
 mod compilers;
 mod engine;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod lisp;
 pub mod odin84;
 mod paths;

@@ -2,6 +2,8 @@
 
 pub mod eval;
 pub mod expr;
+#[cfg(fuzzing)]
+pub mod fuzz;
 pub mod graph;
 pub mod journal;
 pub mod limits;

@@ -9,6 +9,8 @@ mod actions;
 mod construction;
 mod definitions;
 mod derivation;
+#[cfg(fuzzing)]
+pub(crate) mod fuzz;
 mod lowering;
 mod model;
 mod plan;

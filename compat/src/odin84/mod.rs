@@ -6,6 +6,8 @@
 mod command;
 mod copies;
 mod evaluation;
+#[cfg(fuzzing)]
+pub(crate) mod fuzz;
 mod listing;
 mod macros;
 mod name;

@@ -38,3 +38,21 @@ pub fn transient_graph(
     }
     Ok(load::load(&texts, b"", &mut |_| None)?.0)
 }
+
+/// The checked graph of a package `t`, whose first file is `t.dg`.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn graph_of_files(files: &[(&str, &[u8])]) -> Result<Graph, Diagnostic> {
+    let mut texts = Texts::default();
+    texts.add_package(b"t", "/t".into(), &mut |path| {
+        let file = files.iter().find(|(name, _)| path.ends_with(name));
+        crate::text::Source::decode(
+            path,
+            file.ok_or_else(|| Diagnostic::new("no such file"))?
+                .1
+                .to_vec(),
+        )
+    })?;
+    let (graph, origins) = load::load(&texts, b"/cache", &mut |_| None)?;
+    check::check(&graph, &origins)?;
+    Ok(graph)
+}

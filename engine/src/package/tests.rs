@@ -7,24 +7,6 @@ use tempfile::TempDir;
 use super::*;
 use crate::expr::tests::{noise, seeded};
 use crate::graph::Input;
-use crate::text::Source;
-
-/// The checked graph of a package `t`, whose first file is `t.dg`.
-fn graph_of_files(files: &[(&str, &[u8])]) -> Result<Graph, Diagnostic> {
-    let mut texts = Texts::default();
-    texts.add_package(b"t", "/t".into(), &mut |path| {
-        let file = files.iter().find(|(name, _)| path.ends_with(name));
-        Source::decode(
-            path,
-            file.ok_or_else(|| Diagnostic::new("no such file"))?
-                .1
-                .to_vec(),
-        )
-    })?;
-    let (graph, origins) = load::load(&texts, b"/cache", &mut |_| None)?;
-    check::check(&graph, &origins)?;
-    Ok(graph)
-}
 
 pub(crate) fn graph_of(text: &str) -> Result<Graph, Diagnostic> {
     graph_of_files(&[("t.dg", text.as_bytes())])

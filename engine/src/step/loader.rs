@@ -41,7 +41,10 @@ pub(super) fn format_of(program: &Path) -> io::Result<Format> {
 }
 
 /// Reads a little-endian 64-bit ELF file. Other kinds make calls that are not modelled anyway.
-fn elf_format(head: &[u8], read: impl Fn(u64, u64) -> Option<Vec<u8>>) -> Option<Format> {
+pub(super) fn elf_format(
+    head: &[u8],
+    read: impl Fn(u64, u64) -> Option<Vec<u8>>,
+) -> Option<Format> {
     const SEGMENT_SIZE: usize = 56;
     const INTERPRETER: u64 = 3;
     let number = |bytes: &[u8], offset: usize, size: usize| {

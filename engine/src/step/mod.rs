@@ -10,6 +10,8 @@ mod cause;
 mod check;
 mod declared;
 mod environment;
+#[cfg(fuzzing)]
+pub(crate) mod fuzz;
 mod key;
 mod loader;
 mod lookup;
