@@ -133,9 +133,10 @@ pub(super) fn time_digest(stat: &Stat) -> Digest {
 }
 
 /// Whether two files share their time, in the whole seconds that tools compare, and their inode.
+/// No tool compares the times of folders.
 pub(super) fn likeness(first: &Stat, second: &Stat) -> (bool, bool) {
     (
-        first.st_mtime == second.st_mtime,
+        first.st_mtime == second.st_mtime && !FileType::from_raw_mode(first.st_mode).is_dir(),
         (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino),
     )
 }

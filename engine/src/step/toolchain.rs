@@ -33,6 +33,8 @@ pub struct Toolchain {
     pub dated_outputs: Vec<OsString>,
     /// Words that make it matter whether two files of equal content are the same file.
     pub identity_words: Vec<OsString>,
+    /// Words by which a source has the times of files compared.
+    pub time_words: Vec<OsString>,
     /// The first bytes of files that record the times of their sources.
     pub timed_magic: Vec<OsString>,
     /// An output is first drafted under its name plus this suffix, and left alone if the same.

@@ -81,6 +81,22 @@ fn gcc_shortens_a_system_headers_path_in_some_checkouts_only() {
 }
 
 #[test]
+fn a_path_that_leaves_the_checkout_may_lead_back_in() {
+    // A folder that is also a system folder loses its place in the search.
+    let setup =
+        "for name in one two; do mkdir -p $name/sub; cp a.c v.h $name; done; sed -i s/2/3/ inc/v.h";
+    let calls = [
+        "gcc -I. -I../inc -isystem ../one -c ../one/sub/a.c",
+        "cd sub; gcc -I.. -I../../inc -isystem ../../one -c ../../one/sub/a.c",
+    ];
+    assert_all_invisible(["one two", "two one"].iter().flat_map(|order| {
+        calls.map(|call| {
+            format!("{setup}; cp a.c one/sub; for name in {order}; do (cd $name; {call}; show a.o); done")
+        })
+    }));
+}
+
+#[test]
 fn an_output_may_be_special_in_itself() {
     assert_all_invisible([
         "gcc -c a.c -o x.o; gcc -c a.c -o a.c; show a.c",
@@ -101,12 +117,15 @@ fn a_files_time_or_identity_may_be_an_input() {
         for year in 2001 2002; do touch -d $year-01-01 v.h; CALL -c a.c; show a.o; done";
     let once = "printf '#pragma once\\nint n = 1;\\n' >x.h; printf '#include \"x.h\"\\n#include \"y.h\"\\n' >a.c
         for copy in ln cp 'cp -p'; do rm -f y.h a.o; touch -d 2001-01-01 x.h; $copy x.h y.h; CALL -c a.c; show a.o; done";
+    let dependency = "echo '#pragma GCC dependency \"v.h\"' >a.c; touch -d 2002-01-01 a.c
+        for year in 2001 2003 2001; do touch -d $year-01-01 v.h; CALL -c a.c; show a.o; done";
     let mut scripts = Vec::new();
     for compiler in ["gcc", "clang"] {
         for variable in ["", "TZ=UTC0"] {
             scripts.push(timestamp.replace("CALL", &format!("{variable} {compiler}")));
         }
         scripts.push(once.replace("CALL", compiler));
+        scripts.push(dependency.replace("CALL", compiler));
         let executable = format!("chmod +x v.h; SOURCE_DATE_EPOCH=1 {compiler}");
         scripts.push(timestamp.replace("CALL", &executable));
     }

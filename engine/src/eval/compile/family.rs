@@ -54,6 +54,7 @@ const FACTS: &[(&str, Slot)] = &[
     ("path-words", Slot::Many(|family| &mut family.run().path_words)),
     ("rule-layouts", Slot::Many(|family| &mut family.run().rule_layouts)),
     ("scan-arguments", Slot::Many(|family| &mut family.run().scan_arguments)),
+    ("time-words", Slot::Many(|family| &mut family.run().time_words)),
     ("timed-magic", Slot::Many(|family| &mut family.run().timed_magic)),
     ("variables", Slot::Many(|family| &mut family.run().variables)),
     ("verbatim-arguments", Slot::Many(|family| &mut family.run().verbatim_arguments)),

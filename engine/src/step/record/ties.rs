@@ -4,6 +4,7 @@
 //! terminal, files' times. Here each is put back as a tie, if this run gives reason to.
 
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
@@ -11,14 +12,15 @@ use bstr::ByteSlice;
 
 use super::Recorder;
 use super::effects::Left;
-use super::view::EntryId;
+use super::times::ways_back;
+use super::view::{Entry, EntryId};
 use crate::step::check::first_on_path;
 use crate::step::loader::LIBRARY_INDEX;
 use crate::step::places::Anchor;
 use crate::step::search::{Needles, Seeker, quotes_arguments};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::{Action, Effect, Manner, Tie, Trace, as_bytes, as_path};
-use crate::step::{Kind, Output, Place, Refusal, Stream, Transcript, environment};
+use crate::step::{Kind, Output, Place, Refusal, Stream, Transcript, environment, key};
 use crate::store::open_regular;
 
 /// How a script comes by the name of its directory.
@@ -116,6 +118,7 @@ impl Recorder<'_> {
         ties.extend(self.searches());
         ties.extend(self.times(entries, &timed));
         ties.extend(self.twins(trace, entries));
+        ties.extend(ways_back(trace, entries));
         Ok(ties)
     }
 
@@ -163,8 +166,18 @@ impl Recorder<'_> {
         let observed = self.observed;
         (self.learned_directory
             || observed.names_directory
-            || observed.debug_information && !mapped)
-            .then_some(Name::Tree(0))
+            || observed.debug_information && !mapped && !self.only_links())
+        .then_some(Name::Tree(0))
+    }
+
+    /// Whether the step joins objects, and so makes no debug information of its own.
+    fn only_links(&self) -> bool {
+        let is_object = |path: &Path| {
+            head_of(&self.step.directory.join(path)).is_ok_and(|(head, _)| is_object(&head))
+        };
+        self.step.kind == Kind::Link
+            && !self.step.inputs.is_empty()
+            && key::inputs(self.step).all(is_object)
     }
 
     /// Trees that an input spells out, or could learn the name of and then disguise.
@@ -207,21 +220,7 @@ impl Recorder<'_> {
 
     /// Looks through the files that the tool read, other than programs and objects.
     pub(super) fn look_in_inputs<T>(&self, needles: &mut Needles<T>) -> io::Result<()> {
-        for entry in self.view.entries.iter().filter(|entry| entry.is_input()) {
-            if needles.all_found() {
-                break;
-            }
-            let (mut file, _) = open_regular(&entry.path)?;
-            let mut head = Vec::new();
-            file.by_ref().take(256).read_to_end(&mut head)?;
-            if !head.starts_with(b"\x7fELF")
-                && !head.starts_with(b"!<arch>")
-                && entry.path != Path::new(LIBRARY_INDEX)
-            {
-                needles.look_in(head.chain(file))?;
-            }
-        }
-        Ok(())
+        look_in_texts(self.view.entries.iter(), needles)
     }
 
     /// Whether the tool wrote files other than those it was told to, or left its destination alone.
@@ -295,6 +294,35 @@ impl Recorder<'_> {
             })
         })
     }
+}
+
+/// Looks through those of `entries` that the tool read, other than programs and objects.
+pub(super) fn look_in_texts<'a, T>(
+    entries: impl Iterator<Item = &'a Entry>,
+    needles: &mut Needles<T>,
+) -> io::Result<()> {
+    for entry in entries.filter(|entry| entry.is_input()) {
+        if needles.all_found() {
+            break;
+        }
+        let (head, rest) = head_of(&entry.path)?;
+        if !is_object(&head) && entry.path != Path::new(LIBRARY_INDEX) {
+            needles.look_in(head.chain(rest))?;
+        }
+    }
+    Ok(())
+}
+
+/// A file's first bytes, and the rest of it.
+fn head_of(path: &Path) -> io::Result<(Vec<u8>, File)> {
+    let (mut file, _) = open_regular(path)?;
+    let mut head = Vec::new();
+    file.by_ref().take(256).read_to_end(&mut head)?;
+    Ok((head, file))
+}
+
+fn is_object(head: &[u8]) -> bool {
+    head.starts_with(b"\x7fELF") || head.starts_with(b"!<arch>")
 }
 
 /// The start of a name, up to the first byte that a tool might write as an escape.

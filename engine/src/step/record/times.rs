@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use rustix::fs::Stat;
 
 use super::Recorder;
+use super::ties::look_in_texts;
 use super::view::{Entry, EntryId, State};
 use crate::step::check::{is_executable, likeness, time_digest};
 use crate::step::loader::{self, Format};
 use crate::step::search::{Needles, Seeker};
-use crate::step::trace::{Expect, Tie, Trace, as_bytes};
+use crate::step::trace::{Expect, Fact, Tie, Trace, Within, as_bytes};
 use crate::step::{Kind, Output, key};
 use crate::store::{Digest, open_regular};
 
@@ -19,6 +20,7 @@ use crate::store::{Digest, open_regular};
 const SMALLEST_TIMED: i64 = 8 << 10;
 /// With more equal files than this, each is tied to its time rather than to all the others.
 const MOST_TWINS: usize = 8;
+const SYSTEM_FILES: &str = "/usr";
 
 /// Files that record the times of their sources, as precompiled headers can.
 #[derive(Default)]
@@ -76,10 +78,12 @@ impl Recorder<'_> {
                     .flat_map(|path| self.step.directory.join(path).canonicalize()),
             );
         }
+        let all_compared = self.compares_times();
         (0..).zip(entries).filter_map(move |(fact, id)| {
             let entry = &self.view.entries[id.0];
             let stat = stat_of(entry).filter(|_| entry.change.is_none())?;
-            let compared = !uncompared.is_empty() && !uncompared.contains(&entry.path);
+            let compared =
+                all_compared || !uncompared.is_empty() && !uncompared.contains(&entry.path);
             // A temporary's time is the time of the call, on which nothing should turn.
             let only_examined = entry.interest.matters() && !self.is_temporary(entry);
             let matters = all_read && entry.read && !timed.read.contains(&entry.path)
@@ -90,6 +94,15 @@ impl Recorder<'_> {
                 digest: time_digest(stat),
             })
         })
+    }
+
+    /// Whether a source asks for files' times to be compared. The system's are taken not to.
+    fn compares_times(&self) -> bool {
+        let words = self.step.toolchain().map(|known| &known.time_words);
+        let mut words = Needles::any_of(words.into_iter().flatten().map(as_bytes));
+        let entries = self.view.entries.iter();
+        let own = entries.filter(|entry| !entry.path.starts_with(SYSTEM_FILES));
+        look_in_texts(own, &mut words).is_err() || words.any_found()
     }
 
     fn is_temporary(&self, entry: &Entry) -> bool {
@@ -128,6 +141,32 @@ impl Recorder<'_> {
             .filter(|group| group.len() > 1 && identity_matters(group[0].1));
         groups.flat_map(|group| relations(&group)).collect()
     }
+}
+
+/// Ties for paths that climb out of a tree, as `../one` does: in one checkout such a path leads
+/// back in, and a tool may notice that two folders are the same.
+pub(super) fn ways_back(trace: &Trace, entries: &[EntryId]) -> impl Iterator<Item = Tie> {
+    let facts = &trace.facts.0;
+    let is_folder = |fact: &Fact| matches!(fact.expect, Expect::Folder | Expect::Listing(_));
+    (0..).zip(facts).filter_map(move |(index, fact)| {
+        let Within::Folder(parent) = fact.within else {
+            return None;
+        };
+        let top = &facts[parent as usize];
+        if !is_folder(fact) || !matches!(top.within, Within::Anchor(_)) {
+            return None;
+        }
+        let below = top.name.strip_suffix(b"..")?;
+        let below = below.strip_suffix(b"/").unwrap_or(below);
+        let left = facts
+            .iter()
+            .position(|other| other.within == top.within && other.name == below)?;
+        Some(Tie::Twins {
+            facts: [left as u32, index],
+            same_time: false,
+            same_inode: entries[left] == entries[index as usize],
+        })
+    })
 }
 
 fn relations(group: &[(u32, &Entry)]) -> Vec<Tie> {
