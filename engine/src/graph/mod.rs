@@ -163,6 +163,16 @@ impl Graph {
         ty == supertype || self.ancestors(ty, true).contains(&supertype)
     }
 
+    /// Whether a tool's input is a parameter in the form of an `:ls`.
+    pub(crate) fn gives_names(&self, input: &Formula) -> bool {
+        let form = match (&input.start, &input.actions[..]) {
+            (Start::Parameter(parameter), []) => self[*parameter].form,
+            (Start::Parameter(_), [Action::Derive(form, _)]) => *form,
+            _ => return false,
+        };
+        form == Builtin::Ls.output()
+    }
+
     /// The types that have `ty` as a direct supertype, and not just as a base.
     pub fn subtypes(&self, ty: TypeId) -> &[TypeId] {
         &self[ty].subtypes

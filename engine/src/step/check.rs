@@ -75,6 +75,11 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
             digest == environment::terminal_digest(step, stdout, stderr),
             "the terminal",
         ),
+        Tie::LogsIgnored => setting(
+            step.observed()
+                .is_some_and(|observed| observed.ignores_logs),
+            "whether appending to a file matters",
+        ),
         Tie::Umask(mask) => setting(mask == environment::umask(), "the umask"),
         Tie::Limits(digest) => setting(digest == environment::limits_digest(), "a resource limit"),
         Tie::Search {

@@ -97,6 +97,10 @@ fn for_caller(task: &Task, mut step: Step) -> Step {
     if options.console != Console::Live {
         step.stdin = Stdin::Null;
     }
+    if let Watch::Observed(observed) = &mut step.watch {
+        // As with EXEC, an object's tool does not run for its side effects.
+        observed.ignores_logs = task.evaluator.is_persistent() && task.delivery().is_none();
+    }
     if let (Some(delivery), Watch::Observed(observed)) = (task.delivery(), &mut step.watch) {
         step.spelling.clone_from(&delivery.spelling);
         observed.unsplit.clone_from(&delivery.unsplit);

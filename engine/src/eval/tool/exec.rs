@@ -77,7 +77,13 @@ fn argument(task: &mut Task, input: &Input) -> Result<Operand, Halt> {
     let object = task
         .input(input)?
         .unwrap_or_else(|| task.objects().word(b""));
-    let reliance = reliance(input);
+    let reliance = match input {
+        // The names are all that this file holds, and the tool cannot learn them otherwise.
+        Input::Object(formula, Reliance::Name) if task.objects().graph().gives_names(formula) => {
+            Reliance::Value
+        }
+        _ => reliance(input),
+    };
     let object = match task.dereference(object) {
         // The tool is given a path with nothing at it.
         Err(Halt::Aborted) if reliance != Reliance::Value => {

@@ -89,7 +89,10 @@ impl Recorder<'_> {
                     ..
                 }),
                 _,
-            ) if !own => self.unusual(path),
+            ) if !own => match self.observed.ignores_logs {
+                true => self.wrote_log = true,
+                false => self.unusual(path),
+            },
             (Access::Write(mode), _) => {
                 if !mode.truncate && !own {
                     self.view.entry_mut(walk.end).read = true;

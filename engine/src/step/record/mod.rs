@@ -81,6 +81,7 @@ pub(super) struct Recorder<'a> {
     learned_directory: bool,
     time_zones: TimeZones,
     read_time_zone: bool,
+    wrote_log: bool,
     /// Only a scan was watched. The outputs are a worker's, which may have read its clock.
     ran_elsewhere: bool,
     refusal: Option<Refusal>,
@@ -124,6 +125,7 @@ impl<'a> Recorder<'a> {
             learned_directory: false,
             time_zones: TimeZones::of(step),
             read_time_zone: false,
+            wrote_log: false,
             ran_elsewhere: false,
             refusal: None,
         };
