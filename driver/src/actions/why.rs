@@ -29,13 +29,40 @@ pub(super) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
 }
 
 fn explain_build(cache: &Cache, records: &[Record]) -> Result<()> {
-    let Some(last) = records.last() else {
+    let wording = Wording::new(cache);
+    let (ours, others) = by_nearness(last_build(records), &wording);
+    list_steps(&ours, &wording)?;
+    if others.is_empty() {
+        return Ok(());
+    }
+    let others = counted(others.len() as u64, "step");
+    outln!("{DIM}Left out: {others} in other directories.{DIM:#}")
+}
+
+/// Sets apart the steps of other projects, which share the cache, if any step was of this one.
+fn by_nearness<'r>(build: &'r [Record], wording: &Wording) -> (Vec<&'r Record>, Vec<&'r Record>) {
+    let here = wording.here();
+    let is_near = |record: &Record| {
+        let directory = wording::path(&record.directory);
+        let mut inputs = record.inputs.iter().map(|input| absolute(record, input));
+        directory.starts_with(here)
+            || here.starts_with(directory)
+            || inputs.any(|input| input.starts_with(here))
+    };
+    let any_near = build.iter().any(is_near);
+    build.iter().partition(|record| {
+        !any_near || is_near(record) || wording.is_derived(wording::path(&record.directory))
+    })
+}
+
+fn list_steps(build: &[&Record], wording: &Wording) -> Result<()> {
+    let Some(last) = build.last() else {
         return outln!("No step has been recorded yet. Try: odin --exec make");
     };
-    let wording = Wording::new(cache);
     let mut seen = HashSet::new();
-    let latest = last_build(records)
+    let latest = build
         .iter()
+        .copied()
         .rev()
         .filter(|record| seen.insert(identity(record)));
     let (runs, hits): (Vec<_>, Vec<_>) = latest.partition(|record| ran(record));

@@ -97,7 +97,7 @@ impl Wording {
         &self.here
     }
 
-    fn is_derived(&self, path: &Path) -> bool {
+    pub fn is_derived(&self, path: &Path) -> bool {
         self.cache
             .as_ref()
             .is_some_and(|cache| path.starts_with(cache) && !self.here.starts_with(cache))

@@ -38,9 +38,13 @@ pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
     }
     match arguments.split_first() {
         Some((option, rest)) if option == "--expr" => launch(rest, Purpose::PrintExpression),
-        Some((option, _)) if option == "--help" || option == "--version" => {
+        Some((option, _)) if option == "--help" || option == "-h" || option == "--version" => {
             cli::acd::command().get_matches_from([&program, option]);
             ExitCode::SUCCESS
+        }
+        None if matches!(Description::installed(ACD.as_ref()), Ok(None)) => {
+            eprint!("{}", cli::acd::command().render_help());
+            ExitCode::FAILURE
         }
         _ => launch(&arguments, Purpose::Run),
     }

@@ -95,6 +95,7 @@ fn cargo_installs_from_git() {
 #[test]
 fn help_and_man_pages_have_options_examples_and_settings() {
     let sandbox = Sandbox::without_links();
+    sandbox.acd(&[]).status(1).stderr_has("Usage: acd");
     sandbox.odin(&["--man", "share"]).succeeds();
     for (program, option, example) in [
         ("odin", "--compile-commands", "odin --exec make"),

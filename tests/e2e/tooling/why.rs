@@ -109,6 +109,18 @@ fn the_last_build_lists_only_the_steps_that_ran() {
 }
 
 #[test]
+fn another_project_is_left_out() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("one/a.c", "int a;\n")
+        .write("two/b.c", "int b;\n")
+        .sh("cd two; gcc -c b.c; cd ../one; gcc -c a.c; odin --why")
+        .stdout_has("ran 1 step:\n  a.o  first run")
+        .stdout_has("Left out: 1 step in other directories.");
+    sandbox.odin(&["--why"]).stdout_has("ran 2 steps");
+}
+
+#[test]
 fn a_failed_link_is_known_by_its_output() {
     let sandbox = with_project(Sandbox::new());
     sandbox.sh("make main.o; gcc main.o -o main").fails();
