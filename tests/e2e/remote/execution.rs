@@ -193,7 +193,7 @@ fn local_and_remote_slots_work_together_beyond_max_builds() {
     for name in &names {
         sandbox.write(name, name);
     }
-    sandbox.write("all.list", names.join("\n"));
+    sandbox.write("all.roll", names.join("\n"));
     let mut arrivals = File::options()
         .read(true)
         .write(true)
@@ -206,7 +206,7 @@ fn local_and_remote_slots_work_together_beyond_max_builds() {
     });
 
     sandbox
-        .odin(&["MaxBuilds = 1", "all.list :inputs :map=:out :cat > all"])
+        .odin(&["MaxBuilds = 1", "all.roll :inputs :map=:out :cat > all"])
         .succeeds();
     assert_eq!(sandbox.read_text("all"), "met\n".repeat(TOOLS));
     assert_eq!(count(&sandbox, "remote_runs"), TOOLS as u64 - 1);

@@ -33,8 +33,8 @@ fn sharing(url: &str) -> Sandbox {
 fn install_tool(sandbox: &mut Sandbox, body: &str) {
     let graph = "*.in => :in; :in 'input' => :FILE; :out 'output'? => :FILE;
         EXEC (tool.sh) (:in) => (:out);
-        *.list => :list; :list 'names of inputs' => :FILE; :inputs 'inputs' => :LIST;
-        READ-LIST (:list) => (:inputs);";
+        *.roll => :roll; :roll 'names of inputs' => :FILE; :inputs 'inputs' => :LIST;
+        READ-LIST (:roll) => (:inputs);";
     sandbox
         .write("tools/tools.dg", graph)
         .script("tools/tool.sh", body);
