@@ -120,11 +120,14 @@ fn type_name(suffix: &Word) -> Vec<u8> {
 /// A rule that can take a file, and the length of the suffix by which it does.
 type Start = (RuleId, usize);
 
+/// The length of the suffix that a route starts from, and its rules.
+type Found = (usize, Rc<[RuleId]>);
+
 /// The routes to one stop suffix, each worked out once.
 pub(crate) struct Routes {
     graph: RuleGraph,
     stop: Word,
-    known: HashMap<Vec<Start>, (usize, Rc<[RuleId]>)>,
+    known: HashMap<Vec<Start>, Found>,
 }
 
 impl Routes {
@@ -169,11 +172,7 @@ impl Routes {
     }
 
     /// The route from the longest suffix that has one, and that suffix's length.
-    fn search(
-        &self,
-        rules: &Rules,
-        starts: &[Start],
-    ) -> Result<Option<(usize, Rc<[RuleId]>)>, Error> {
+    fn search(&self, rules: &Rules, starts: &[Start]) -> Result<Option<Found>, Error> {
         let ids = |starts: &[Start]| starts.iter().map(|&(id, _)| id).collect::<Vec<_>>();
         let first = ids(starts);
         for id in self.graph.after(&first).into_iter().chain(first) {

@@ -29,6 +29,9 @@ pub(super) struct Way {
     runs: RefCell<HashMap<PathBuf, Run>>,
 }
 
+/// How a run of the description ended.
+type Ending = Result<(), Error>;
+
 struct Run {
     session: Session,
     /// The steps that it has asked for. It waits for the last.
@@ -122,7 +125,7 @@ impl Way {
 
 impl Run {
     /// Has the task run steps until the description ends, and gives that end with all of them.
-    fn go_on(&mut self, task: &mut Task) -> Result<(Result<(), Error>, Vec<Rc<Ran>>), Halt> {
+    fn go_on(&mut self, task: &mut Task) -> Result<(Ending, Vec<Rc<Ran>>), Halt> {
         let ran = self.steps.iter().map(|step| task.run(step.clone()));
         let mut ran = ran.collect::<Result<Vec<_>, _>>()?;
         loop {
