@@ -8,4 +8,6 @@ status=$?
 if [ "$status" -ne 0 ] || [ -s "$2.messages" ]; then
     die "$(cat "$2.messages")"
 fi
-eqn -Tascii <"$2.whole" >"$2"
+eqn -Tascii <"$2.whole" >"$2.set" || exit
+# Its output suits every terminal, but would warn of any other than ascii.
+sed '/^\.if .* \.tm warning: eqn should have been given/d' "$2.set" >"$2"

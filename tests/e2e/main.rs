@@ -9,5 +9,6 @@ mod odin_1984;
 mod projects;
 mod remote;
 mod shell;
+mod standard_packages;
 mod tooling;
 mod trust;

@@ -13,7 +13,7 @@ use super::Recorder;
 use crate::step::search::{Needles, Seeker};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::as_bytes;
-use crate::step::{Kind, Output, Refusal, Step, Transcript, environment};
+use crate::step::{Kind, Output, Refusal, Step, Toolchain, Transcript, environment};
 
 const DAY: u64 = 86_400;
 /// Every time zone is a whole number of these away from the others.
@@ -45,6 +45,11 @@ impl Recorder<'_> {
         outputs: &[Output],
         transcript: &Transcript,
     ) -> Result<(), Refusal> {
+        // A document's date is that of its making, whichever programs made it.
+        let is_all_dated = |known: &Toolchain| known.dated_outputs == ["*"];
+        if self.step.toolchain().is_some_and(is_all_dated) {
+            return Ok(());
+        }
         let dated = |output: &&Output| {
             self.vouched
                 .is_some_and(|known| matches_any(&known.dated_outputs, as_bytes(&output.path)))
