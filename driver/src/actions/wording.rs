@@ -118,6 +118,14 @@ impl Wording {
     /// What to call a step: its output, or its one source if the output was lost or was temporary.
     pub fn title(&self, record: &Record) -> String {
         let output = main_output(record);
+        // An EXEC tool names each output for its type alone.
+        if let Some(output) = output
+            .map(path)
+            .filter(|output| self.is_derived(output) && output.extension().is_none())
+            && let Some(input) = record.inputs.iter().find(|&input| *input != record.program)
+        {
+            return format!("{} :{}", self.file(path(input)), self.file(output));
+        }
         let lasting = output.filter(|output| {
             let path = absolute(record, output);
             record.kind == Kind::Link || self.is_derived(&path) || path.exists()

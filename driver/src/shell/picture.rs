@@ -35,9 +35,18 @@ fn draw_object(
 ) {
     let vertices = session.evaluator.picture(object);
     let drawn = ids.len();
-    for vertex in vertices
+    // The lists on the way are packages' bookkeeping, and would hide the steps.
+    let is_passed: Vec<bool> = vertices
         .iter()
-        .filter(|vertex| !is_of_system(session, vertex))
+        .map(|vertex| {
+            vertex.object != object
+                && session.evaluator.objects().class_of(vertex.object) == Class::List
+        })
+        .collect();
+    for (vertex, _) in vertices
+        .iter()
+        .zip(&is_passed)
+        .filter(|&(vertex, &passed)| !passed && !is_of_system(session, vertex))
     {
         let next = ids.len();
         ids.entry(vertex.object).or_insert(next);
@@ -58,14 +67,30 @@ fn draw_object(
             _ => "",
         };
         dot.node(id, &label, format_args!("{shape}{colour}"));
-        for input in vertex
-            .inputs
-            .iter()
-            .filter_map(|&input| ids.get(&vertices[input].object))
+        for input in inputs_past(vertex, &vertices, &is_passed)
+            .into_iter()
+            .filter_map(|input| ids.get(&vertices[input].object))
         {
             dot.edge(input, id, "");
         }
     }
+}
+
+/// A vertex's inputs, with those of each passed one in its place, unless another input has them.
+fn inputs_past(vertex: &Vertex, vertices: &[Vertex], is_passed: &[bool]) -> BTreeSet<usize> {
+    let (mut reached, mut pending) = (BTreeSet::new(), vertex.inputs.clone());
+    while let Some(input) = pending.pop() {
+        if reached.insert(input) && is_passed[input] {
+            pending.extend(&vertices[input].inputs);
+        }
+    }
+    reached.retain(|&input| !is_passed[input]);
+    let mut inputs = reached.clone();
+    for covered in reached.iter().flat_map(|&input| &vertices[input].inputs) {
+        inputs.remove(covered);
+    }
+    inputs.extend(vertex.inputs.iter().filter(|&&input| !is_passed[input]));
+    inputs
 }
 
 /// The compiler's own parts and headers would crowd out the user's files.

@@ -3,6 +3,7 @@
 mod compile_commands;
 mod doctor;
 mod exec;
+mod graph;
 mod install;
 mod recipes;
 mod report;

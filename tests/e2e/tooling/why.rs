@@ -121,6 +121,15 @@ fn another_project_is_left_out() {
 }
 
 #[test]
+fn an_exec_tool_is_known_by_its_input_and_type() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("g.y", "%%\ns: ;\n")
+        .sh("odin 'g.y :c'; odin --why")
+        .stdout_has("\n  g.y :c  first run");
+}
+
+#[test]
 fn a_failed_link_is_known_by_its_output() {
     let sandbox = with_project(Sandbox::new());
     sandbox.sh("make main.o; gcc main.o -o main").fails();
