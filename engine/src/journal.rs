@@ -134,6 +134,10 @@ impl Totals {
         self.all.add(record);
         self.kinds.entry(record.kind).or_default().add(record);
         match (&record.source, record.causes.first()) {
+            // Its detail is the same for every step, and tells what to mend.
+            (Source::Uncacheable(refusal @ crate::step::Refusal::NoObserver(_)), _) => {
+                count(&mut self.uncacheable_reasons, &refusal.to_string())
+            }
             (Source::Uncacheable(refusal), _) => {
                 count(&mut self.uncacheable_reasons, refusal.summary())
             }

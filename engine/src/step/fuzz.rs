@@ -45,7 +45,7 @@ pub fn dependency_file(text: &[u8]) {
     let (old, new) = (anchors("/old"), anchors("/a/new/checkout"));
     let layouts = ["72,1,1".into()];
     let moved = |text: &[u8], from, to| Relocation::of(text, &layouts, from)?.0.apply(text, to);
-    let new_path = new.path(Anchor::Tree(0)).expect("there is one tree");
+    let new_path = new.path(Anchor::Tree(1)).expect("the given tree");
     if memchr::memmem::find(text, super::trace::as_bytes(new_path)).is_none()
         && let Some(there) = moved(text, &old, &new)
         && let Some(back) = moved(&there, &new, &old)
