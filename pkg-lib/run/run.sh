@@ -1,8 +1,9 @@
 #!/bin/sh
-# Arguments: the directory, and the :names and the :ls of +cmd.
+# Arguments: the directory, the :names and the :ls of +cmd, and the directory's :err.
 . "${0%/*}/common.sh"
 
-[ -d "$1" ] || fail ":run needs a directory to run in, and $1 is not one"
+[ ! -s "$4" ] || fail "$(cat "$4")"
+[ -d "$1" ] || give_up ":run needs a directory to run in, and $1 is not one"
 [ -n "$2" ] || fail ":run needs a command: add +cmd"
 {
     printf '#!/bin/sh\ncd %s || exit\n' "$(quote "$1")"

@@ -84,11 +84,11 @@ run_makeindex() {
     makeindex $index_flags "$base.idx" >"$work/said" 2>&1 || die "$(cat "$work/said")"
 }
 
-# A checksum of all that the next run could read.
-state() {
-    find "$work" -type f ! -name '*said' ! -name '*.[ib]lg' ! -name "$job.log" \
+# A checksum of all that the next run could read. It moves away, since find opens its directory.
+state() (
+    cd "$work" && find . -type f ! -name '*said' ! -name '*.[ib]lg' ! -name "$job.log" \
         ! -name "$job.dvi" ! -name "$job.pdf" -exec cksum {} + | sort
-}
+)
 
 runs=0 before=''
 while run_tex && run_bibtex && run_makeindex && after=$(state) && [ "$after" != "$before" ]; do

@@ -92,7 +92,7 @@ impl Session {
     /// The object whose type decides what can follow an expression.
     fn subject(&mut self, expression: Expression, source: &Source) -> Result<Object, Diagnostic> {
         let object = self.resolve(expression, source)?;
-        Ok(object)
+        Ok(self.evaluator.referent(object))
     }
 
     fn source_types(&self) -> Vec<Choice> {

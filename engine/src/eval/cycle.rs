@@ -9,7 +9,7 @@ use foldhash::{HashMap, HashSet};
 use super::node::State;
 use super::object::{Chore, Key, ObjectId};
 use super::status::Remark;
-use super::{Evaluator, Reporter, Silent, Status};
+use super::{Evaluator, Reporter, Status};
 
 /// How often one request goes round its circles in search of a fixed point.
 const ITERATIONS: usize = 1000;
@@ -48,7 +48,7 @@ impl Evaluator {
     }
 
     /// Starts another round of a circle whose guess proved wrong, if there is one.
-    pub(super) fn iterate(&mut self) -> bool {
+    pub(super) fn iterate(&mut self, reporter: &mut dyn Reporter) -> bool {
         let guessed = self.cycles.guessed.clone();
         let Some(id) = guessed.into_iter().find(|&id| self.was_guessed_wrong(id)) else {
             return false;
@@ -57,7 +57,7 @@ impl Evaluator {
         if self.cycles.iterations > ITERATIONS {
             let text =
                 format!("it depends on itself, and is still changing after {ITERATIONS} rounds");
-            self.fail(id, Remark::new(Status::Circular, text), true, &mut Silent);
+            self.fail(id, Remark::new(Status::Circular, text), true, reporter);
             return true;
         }
         let previous = self.objects.chore(Chore::Previous, id);

@@ -74,7 +74,8 @@ impl Evaluator {
             if self.agenda.is_stopped {
                 return self.abandon();
             }
-            let has_work = self.iterate() || self.release() || self.break_cycle(roots, reporter);
+            let has_work =
+                self.iterate(reporter) || self.release() || self.break_cycle(roots, reporter);
             if !has_work && roots.iter().all(|&root| self.nodes[root].is_done()) {
                 return;
             }

@@ -75,9 +75,8 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
             digest == environment::terminal_digest(step, stdout, stderr),
             "the terminal",
         ),
-        Tie::LogsIgnored => setting(
-            step.observed()
-                .is_some_and(|observed| observed.ignores_logs),
+        Tie::LogsIgnored(period) => setting(
+            step.observed().and_then(|observed| observed.logs_ignored) == Some(period),
             "whether appending to a file matters",
         ),
         Tie::Umask(mask) => setting(mask == environment::umask(), "the umask"),

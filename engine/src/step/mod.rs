@@ -198,7 +198,8 @@ pub struct Observed {
     /// The output depends on the processor that the tool runs on.
     pub native: bool,
     /// Only the outputs are wanted, so a file that the tool just appends to is no input or effect.
-    pub ignores_logs: bool,
+    /// Such a run is replayed only while this value, which changes with `odin -r`, is the same.
+    pub logs_ignored: Option<crate::store::Digest>,
     /// Why a front end could not break the call into parts, for the statistics.
     pub unsplit: Option<String>,
     /// The main output, from the step's directory, if its name matters and so it is no [`Place`].

@@ -104,8 +104,8 @@ pub(crate) enum Tie {
         same_time: bool,
         same_inode: bool,
     },
-    /// The run appended to a file, which a replay will not do.
-    LogsIgnored,
+    /// The run appended to a file, which a replay will not do. See `Observed::logs_ignored`.
+    LogsIgnored(Digest),
 }
 
 /// A path from an anchor.

@@ -55,7 +55,7 @@ fn a_request_with_nothing_to_do_opens_no_source() {
             .succeeds()
             .out()
             .lines()
-            .filter(|call| call.contains(&format!("work/{source}\"")));
+            .filter(|call| call.contains(&format!("$WORK/{source}\"")));
         assert_eq!(calls.count(), 1, "{}", trace.out());
     }
 }
@@ -74,7 +74,7 @@ fn an_edit_during_a_build_is_taken_up_by_that_build() {
 #[test]
 fn a_result_from_a_passing_edit_is_not_kept() {
     let project = Project::new(":slow 's' => :FILE; EXEC (slow.sh) (:FILE) => (:slow);");
-    let body = r#"if mkdir "$WORK/once"; then echo blip >"$1"; cat "$1" >slow; echo real >"$1"; else cat "$1" >slow; fi"#;
+    let body = r#"if mkdir "$WORK/once" 2>/dev/null; then echo blip >"$1"; cat "$1" >slow; echo real >"$1"; else cat "$1" >slow; fi"#;
     project.tool("slow", body).write("a", "real\n");
     std::thread::sleep(std::time::Duration::from_millis(100));
     project

@@ -62,7 +62,7 @@ fn a_file_that_vanishes_during_a_build_is_restored() {
     let project = Project::new(":wipe 'w' => :FILE; EXEC (wipe.sh) (:FILE) => (:wipe);");
     project.tool(
         "wipe",
-        r#"if mkdir "$WORK/once"; then rm "$1"; fi; cat "$1" >wipe"#,
+        r#"if mkdir "$WORK/once" 2>/dev/null; then rm "$1"; fi; cat "$1" >wipe 2>/dev/null"#,
     );
     project.write("a", "one\n");
     project.shows("a :up :wipe", "ONE\n");

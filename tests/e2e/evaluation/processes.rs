@@ -61,7 +61,7 @@ fn a_signal_stops_the_build_and_keeps_what_was_done() {
     let project = Project::new(":stuck 's' => :FILE; EXEC (stuck.sh) (:FILE) => (:stuck);");
     project.tool(
         "stuck",
-        r#"if mkdir "$WORK/once"; then exec sleep 60; fi; cat "$1" >stuck"#,
+        r#"if mkdir "$WORK/once" 2>/dev/null; then exec sleep 60; fi; cat "$1" >stuck"#,
     );
     project.write("a", "one\n");
     let script = "odin 'a :up :stuck :tagged' & until [ -d once ]; do sleep 0.02; done

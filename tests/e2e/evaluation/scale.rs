@@ -23,7 +23,10 @@ fn a_long_chain_of_targets_needs_no_stack() {
 #[test]
 fn a_long_chain_of_steps_has_a_name_and_a_status() {
     let project = Project::new("");
-    project.write("deep.lst", format!("absent{}\n", " :up".repeat(DEPTH)));
+    project.write(
+        "deep.lst",
+        format!("absent{}\n", " :up :tagged".repeat(DEPTH / 2)),
+    );
     let script =
         "ulimit -s 512; odin 'deep.lst :items :names !wc -w'; odin 'deep.lst :items :err >'";
     project
@@ -39,7 +42,7 @@ fn each_fibonacci_number_is_computed_once() {
         "+n 'n' => :first; +plus 'p' => :first;
          :plan 'p' => :FILE; EXEC (plan.sh) (+n) => (:plan);
          :fib 'f' => :REFERENCE; READ-REFERENCE (:plan) => (:fib);
-         :sum 's' => :FILE; EXEC (sum.sh) (:FILE) (+plus) => (:sum);",
+         :sum 's' => :PIPE; EXEC (sum.sh) (:FILE) (+plus) => (:sum);",
     );
     let plan = r#"if [ "$1" -lt 2 ]; then echo "$WORK/$1"
         else echo "() +n=$(($1 - 1)) :fib +plus=(() +n=$(($1 - 2)) :fib) :sum"; fi >plan"#;

@@ -13,7 +13,7 @@ fn a_model_holds_models_archives_assembler_and_itself() {
         ("lib/part.c", PART),
         ("lib/empty.s", ".section .note.GNU-stack,\"\"\n"),
         ("lib/lib.sm", "part.c +define='N=4'; empty.s; lib.sm\n"),
-        ("direct.c.sm", "main.c; lib/lib.sm; main.c\n"),
+        ("direct.c.sm", "main.c; lib/lib.sm; main.c; unused.h\n"),
         ("archived.sm", "main.c; lib/lib.sm :a\n"),
     ]);
     prints(&sandbox, "direct.c.sm :exe", "4\n");
@@ -75,6 +75,8 @@ fn only_a_link_owes_its_caller_the_compilers_log() {
     sandbox.sh(script).succeeds().stdout("ran\n");
     let script = "acd ./spy -c a.c; cat log";
     sandbox.sh(script).succeeds().stdout("ran\nran\n");
+    let script = r#"odin -r "$(acd --expr ./spy -c a.c)"; wc -l <log"#;
+    sandbox.sh(script).succeeds().stdout("3\n");
 }
 
 #[test]

@@ -22,6 +22,9 @@ fn run_builds_what_it_needs_and_has_the_terminals_input() {
     let sandbox = project(&[("sub/Odinfile", "data == <<\nmade\n")]);
     let script = "echo typed | odin 'sub +cmd=cat data - +need=(sub/data) :run'";
     sandbox.sh(script).succeeds().stdout("made\ntyped\n");
+    let derived = "() +cmd='touch left' :output +cmd=ls :run";
+    sandbox.odin(&[derived]).succeeds().stdout("left\n");
+    refuses(&sandbox, "gone +cmd=ls :run", "gone does not exist");
 }
 
 #[test]

@@ -75,9 +75,9 @@ fn the_preprocessor_takes_any_name_and_sees_targets() {
     let sandbox = project(&[
         ("Odinfile", odinfile),
         ("text", "#include \"name.h\"\nhello NAME\n"),
-        ("all.sm,c", "#ifdef BOTH\nname.h\n#endif\ntext\n"),
+        ("all.sm,c", "#ifdef BOTH\nOdinfile\n#endif\ntext\n"),
     ]);
     mentions(&sandbox, "%who", "hello ann\n");
     let labels = "all.sm,c +define=BOTH :model.sources :labels";
-    shows(&sandbox, labels, "name.h\ntext\n");
+    shows(&sandbox, labels, "Odinfile\ntext\n");
 }

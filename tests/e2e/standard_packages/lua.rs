@@ -42,7 +42,7 @@ fn two_variants_live_side_by_side_and_edits_rebuild_little() {
     let readers: Vec<_> = readers.succeeds().out().lines().collect();
     assert!((2..sources / 2).contains(&readers.len()), "{readers:?}");
     sandbox
-        .sh("echo '#define UNUSED 1' >>src/lundump.h")
+        .sh("echo '#define ODIN_MARK 1' >>src/lundump.h")
         .succeeds();
     assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), readers);
 

@@ -7,6 +7,7 @@ mod documents;
 mod fortran;
 mod generators;
 mod lua;
+mod manual;
 mod odd_names;
 mod reference;
 mod replacement;

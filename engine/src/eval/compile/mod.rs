@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 use super::{Halt, Product, Ran, Task};
 use crate::graph::{Graph, Input, Tool};
 use crate::step::{Console, Outcome, Place, Refusal, Source, Stdin, Step, Stream, Watch};
+use crate::store::Digest;
 use command::Bindings;
 pub use command::Item;
 pub use direct::Direct;
@@ -99,7 +100,8 @@ fn for_caller(task: &Task, mut step: Step) -> Step {
     }
     if let Watch::Observed(observed) = &mut step.watch {
         // As with EXEC, an object's tool does not run for its side effects.
-        observed.ignores_logs = task.evaluator.is_persistent() && task.delivery().is_none();
+        let period = task.generation().filter(|_| task.delivery().is_none());
+        observed.logs_ignored = period.map(|path| Digest::of(path.as_os_str().as_encoded_bytes()));
     }
     if let (Some(delivery), Watch::Observed(observed)) = (task.delivery(), &mut step.watch) {
         step.spelling.clone_from(&delivery.spelling);

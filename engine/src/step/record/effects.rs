@@ -89,7 +89,7 @@ impl Recorder<'_> {
                     ..
                 }),
                 _,
-            ) if !own => match self.observed.ignores_logs {
+            ) if !own => match self.observed.logs_ignored.is_some() {
                 true => self.wrote_log = true,
                 false => self.unusual(path),
             },

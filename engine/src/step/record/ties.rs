@@ -115,7 +115,8 @@ impl Recorder<'_> {
         };
         let mut ties: Vec<_> = names.into_iter().map(name_tie).collect();
         ties.extend(self.surroundings(trace, transcript).map_err(unreadable)?);
-        ties.extend(self.wrote_log.then_some(Tie::LogsIgnored));
+        let logs_ignored = self.observed.logs_ignored.filter(|_| self.wrote_log);
+        ties.extend(logs_ignored.map(Tie::LogsIgnored));
         ties.extend(self.searches());
         ties.extend(self.times(entries, &timed));
         ties.extend(self.twins(trace, entries));
