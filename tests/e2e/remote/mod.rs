@@ -64,5 +64,5 @@ fn write_large_source(sandbox: &Sandbox, size: usize) {
 
 /// Writes past the test harness, which hides what a passing test prints.
 fn report_skipped(why: &str) {
-    writeln!(std::io::stderr(), "skipped: {why}").unwrap();
+    let _ = writeln!(std::io::stderr(), "skipped: {why}");
 }
