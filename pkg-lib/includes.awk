@@ -7,7 +7,7 @@ BEGIN {
     ignored = read_lines(ENVIRON["PREFIXES"], prefixes, 0)
 }
 
-{ sub(/\r$/, "") }
+{ gsub(/^\357\273\277|\r$/, "") }
 
 ENVIRON["LANGUAGE"] == "c" && sub(/^[ \t]*#[ \t]*(include|import)[ \t]*/, "") {
     if (match($0, /^"[^"]+"/)) seek(substr($0, 2, RLENGTH - 2), 1)

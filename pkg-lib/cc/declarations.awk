@@ -4,7 +4,7 @@
 # Conditional directives between definitions are copied.
 
 {
-    sub(/\r$/, "")
+    gsub(/^\357\273\277|\r$/, "")
     while (sub(/\\$/, "") && (getline more) > 0) {
         sub(/\r$/, "", more)
         $0 = $0 more

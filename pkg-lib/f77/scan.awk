@@ -11,7 +11,7 @@ BEGIN {
 END { end_statement() }
 
 function take_line(line) {
-    sub(/\r$/, "", line)
+    gsub(/^\357\273\277|\r$/, "", line)
     if (line ~ /^#/) return
     if (ENVIRON["FORM"] == "fixed") take_fixed(line)
     else take_free(line)

@@ -230,7 +230,9 @@ fn topic(
                 .and_then(|pair| pair[1].name());
             Topic::Parameters(object(innermost(rest))?, goal)
         }
-        ([_, ..], _) if innermost(before).iter().all(is_path) => Topic::SourceTypes,
+        _ if !innermost(before).is_empty() && innermost(before).iter().all(is_path) => {
+            Topic::SourceTypes
+        }
         _ => Topic::Syntax,
     })
 }

@@ -3,6 +3,7 @@
 //! A name may be used before it is declared, even in an earlier package. So a first pass takes
 //! the names and the variables, and a second what refers to them.
 
+use std::collections::VecDeque;
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStringExt;
 use std::path::PathBuf;
@@ -36,6 +37,12 @@ struct Entry<'s> {
     package: PackageId,
     statement: Statement<'s>,
     declaration: Declaration,
+}
+
+impl Entry<'_> {
+    fn is_arguments(&self) -> bool {
+        matches!(self.declaration, Declaration::Arguments)
+    }
 }
 
 struct Loader<'s> {
@@ -82,8 +89,17 @@ pub(super) fn load<'s>(
             entries.push(entry);
         }
     }
-    for entry in entries {
-        loader.connect(entry)?;
+    let (mut entries, mut hoisted) = (VecDeque::from(entries), Vec::new());
+    while let Some(entry) = entries.pop_front() {
+        let supplier = loader.supplier(&entry, &entries);
+        let Some(package) = supplier.filter(|package| !hoisted.contains(package)) else {
+            loader.connect(entry)?;
+            continue;
+        };
+        hoisted.push(package);
+        let is_wanted = |other: &Entry| other.package == package && other.is_arguments();
+        let (arguments, others): (Vec<_>, Vec<_>) = entries.into_iter().partition(is_wanted);
+        entries = arguments.into_iter().chain([entry]).chain(others).collect();
     }
     Ok((loader.builder.finish(), loader.origins))
 }
@@ -127,6 +143,20 @@ impl<'s> Loader<'s> {
             _ => {}
         }
         Ok(())
+    }
+
+    /// The later package whose ARGUMENTS `entry` needs. A user's package comes before the standard
+    /// ones, and may still build on them.
+    fn supplier(&self, entry: &Entry<'_>, later: &VecDeque<Entry<'_>>) -> Option<PackageId> {
+        let pairs = entry.statement.tokens.windows(2);
+        let mut used =
+            pairs.filter_map(|pair| pair[1].word().filter(|_| pair[0].is_keyword("USE")));
+        let missing = used.find(|name| !self.arguments.contains_key(name.as_bstr()))?;
+        let declares_it = |other: &&Entry<'_>| {
+            let name = other.statement.tokens.get(1).and_then(|name| name.word());
+            other.package != entry.package && other.is_arguments() && name == Some(missing)
+        };
+        later.iter().find(declares_it).map(|other| other.package)
     }
 
     fn default_value(

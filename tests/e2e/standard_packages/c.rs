@@ -86,7 +86,7 @@ fn a_scan_follows_circles_search_paths_and_targets() {
             "a.c",
             "#include <stdio.h>\n # include \"one.h\"\n#include \"gone.h\"\n",
         ),
-        ("one.h", "#include <two.h>\n"),
+        ("one.h", "\u{feff}#include <two.h>\r\n"),
         ("inc/two.h", "#include \"../one.h\"\n#include \"made.h\"\n"),
         ("inc/Odinfile", "made.h == <<\n#include \"two.h\"\n"),
     ]);

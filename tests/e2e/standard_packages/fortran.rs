@@ -25,7 +25,7 @@ const SOURCES: &[(&str, &str)] = &[
         "units.f",
         "C     USE SHAPES\n      MODULE\n     &  UNITS\n      INTEGER, PARAMETER :: UNIT = 10\n      END\n",
     ),
-    ("lib/kinds.f90", "module kinds\nend\n"),
+    ("lib/kinds.f90", "\u{feff}module kinds\r\nend\r\n"),
     ("lib/lib.sm", "shapes.f90; kinds.f90\n"),
     (
         "p.f90.sm",

@@ -3,7 +3,7 @@
 use std::ffi::OsStr;
 use std::fs;
 
-use odin_engine::package::Installation;
+use odin_engine::package::{Installation, transient_graph};
 use odin_tests::Sandbox;
 
 use super::{prints, project, refuses, shows};
@@ -134,4 +134,23 @@ fn a_new_language_joins_models_and_scans() {
     prints(&sandbox, "p.c.sm :exe", "up\n");
     prints(&sandbox, "a.up :exe", "up\n");
     shows(&sandbox, "() +inc_sp=(absent) :seen", "$WORK/absent\n");
+}
+
+#[test]
+fn a_copy_of_a_standard_package_can_stand_in_for_it() {
+    let sandbox = with_library(&[]);
+    let script = r#"odin -R; rm -r lib/cc; cp -r "$ODIN"/*/PKGS/cc "$ODIN"/*/PKGS/yacc lib
+        echo cc yacc >lib/PKGLST; sed -i 's/^ARGUMENTS cc USE c_compiler/& -g/' lib/cc/cc.dg
+        odin -R 'g.y :o' 'p.c.sm :exe > p'; readelf -SW p"#;
+    sandbox.sh(script).succeeds().stdout_has(".debug_info");
+}
+
+#[test]
+fn a_compiler_call_loads_only_the_compilers_tools() {
+    let packages = ["gnu", "code", "cc", "cxx", "f77"];
+    let graph = transient_graph(odin_pkg_lib::FILES, &packages).unwrap();
+    assert!(graph.type_named("exe").is_some());
+    for name in ["sm", "libraries", "fmt", "cxx.sm", "f.sm"] {
+        assert!(graph.type_named(name).is_none(), "{name}");
+    }
 }
