@@ -156,10 +156,11 @@ impl Pool {
             {
                 break;
             }
-            self.running += 1;
-            self.queued
-                .pop_front()
-                .map(|order| workers.orders.0.send(order));
+            if let Some(order) = self.queued.pop_front() {
+                self.running += 1;
+                // The pool holds a receiver too, so this cannot fail.
+                let _ = workers.orders.0.send(order);
+            }
         }
         if let Some(jobserver) = &workers.jobserver {
             while workers.tokens.len() + workers.tokens_asked < tokens_needed {

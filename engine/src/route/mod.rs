@@ -82,7 +82,7 @@ impl Router {
     /// The route for `:package*type`, whose last hop is `tool`.
     pub fn route_by(&mut self, from: TypeId, tool: ToolId, output: TypeId) -> Option<Route> {
         let (search, graph) = self.search(from);
-        let way = search.to_tool(graph, tool, output);
+        let way = search.best_to_tool(graph, tool, output);
         self.complete(from, way)
     }
 
@@ -157,7 +157,7 @@ impl Router {
             to.is_fundamental() && !way.legs.is_empty() && graph.is_a(from, TypeId::REFERENCE)
         };
         search
-            .to_type(graph, to)
+            .best_to_type(graph, to)
             .filter(|way| !asks_for_referent(way))
     }
 

@@ -84,7 +84,7 @@ impl Search {
     }
 
     /// The best way to an object that counts as a `goal`.
-    pub fn to_type(&mut self, graph: &Graph, goal: TypeId) -> Option<Way> {
+    pub fn best_to_type(&mut self, graph: &Graph, goal: TypeId) -> Option<Way> {
         self.settle(|search| match search.way_to(graph, goal) {
             None if is_catch_all(goal) => search.by_any_tool(graph, goal),
             found => found,
@@ -92,7 +92,7 @@ impl Search {
     }
 
     /// The best way that ends with this output of this tool.
-    pub fn to_tool(&mut self, graph: &Graph, tool: ToolId, output: TypeId) -> Option<Way> {
+    pub fn best_to_tool(&mut self, graph: &Graph, tool: ToolId, output: TypeId) -> Option<Way> {
         self.settle(|search| search.way_through(graph, tool, output))
     }
 

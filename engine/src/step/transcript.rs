@@ -29,7 +29,7 @@ impl Transcript {
 
     /// Writes it to our own streams.
     pub fn replay(&self) -> io::Result<()> {
-        self.each(|stream, bytes| write_to_console(stream, bytes))
+        self.each(write_to_console)
     }
 
     pub fn bytes(&self, wanted: Stream) -> io::Result<Vec<u8>> {
