@@ -6,6 +6,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 
 use bstr::{BStr, BString, ByteSlice};
+use foldhash::HashSet;
 use odin_engine::expr::Expression;
 use odin_engine::graph::Graph;
 
@@ -131,28 +132,33 @@ impl Call<'_> {
         if self.sources().any(|(_, file)| is_hidden(file)) {
             return Err("a source whose name starts with a dot");
         }
-        outputs
-            .iter()
-            .try_for_each(|output| self.check_output(output.as_bstr()))
-    }
-
-    fn check_output(&self, output: &BStr) -> Result<(), &str> {
-        let path = as_path(output);
-        let name = path.file_name().map(OsStr::as_encoded_bytes);
-        let names_a_file = name.is_some_and(|name| output.ends_with(name));
-        let existing = fs::metadata(path).ok();
-        if !names_a_file || existing.as_ref().is_some_and(|file| !file.is_file()) {
-            return Err("an output that is not a plain file");
+        let mut replaced = HashSet::default();
+        for output in outputs {
+            replaced.extend(replaced_by(output.as_bstr())?);
         }
-        let Some(existing) = existing else {
-            return Ok(());
+        let is_replaced = |file: &BStr| {
+            fs::metadata(as_path(file)).is_ok_and(|file| replaced.contains(&identity(&file)))
         };
-        let is_output =
-            |file: fs::Metadata| (file.dev(), file.ino()) == (existing.dev(), existing.ino());
-        let mut files = self.operands.iter().filter_map(Operand::file);
-        if files.any(|file| fs::metadata(as_path(file)).is_ok_and(is_output)) {
+        let mut inputs = self.operands.iter().filter_map(Operand::file);
+        if !replaced.is_empty() && inputs.any(is_replaced) {
             return Err("an output that is also an input");
         }
         Ok(())
     }
+}
+
+/// The identity of the file that is at `output` now, if there is one.
+fn replaced_by(output: &BStr) -> Result<Option<(u64, u64)>, &'static str> {
+    let path = as_path(output);
+    let name = path.file_name().map(OsStr::as_encoded_bytes);
+    let names_a_file = name.is_some_and(|name| output.ends_with(name));
+    let existing = fs::metadata(path).ok();
+    if !names_a_file || existing.as_ref().is_some_and(|file| !file.is_file()) {
+        return Err("an output that is not a plain file");
+    }
+    Ok(existing.as_ref().map(identity))
+}
+
+fn identity(file: &fs::Metadata) -> (u64, u64) {
+    (file.dev(), file.ino())
 }
