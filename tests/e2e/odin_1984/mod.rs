@@ -389,3 +389,30 @@ fn the_history_can_be_edited() {
         .succeeds()
         .stdout("a\nb\n  2  b.txt\n  1  b.txt\n");
 }
+
+#[test]
+fn a_member_is_sought_in_the_rule_that_made_the_composite() {
+    let specification = r#"
+        lst ATOMIC "names"
+        old ATOMIC "names, the other way round"
+        new ATOMIC "names"
+        pair (lst) "no members": COMPOUND : lst
+        pair < right "right" left "left" > "a pair": STRUCT : old
+        pair < left "left" right "right" > "a pair": STRUCT : new
+    "#;
+    let project = Project::new(specification, &[]);
+    let files = [
+        ("a.old", "r\nl\n"),
+        ("a.lst", ""),
+        ("l", "L\n"),
+        ("r", "R\n"),
+    ];
+    for (name, text) in files {
+        project.0.write(name, text);
+    }
+    project.odin(&["a.old :left"]).succeeds().stdout("L\n");
+    project
+        .odin(&["a.lst :left"])
+        .status(1)
+        .stderr_has("has no such member");
+}

@@ -93,15 +93,17 @@ impl Context<'_, '_> {
 
     pub fn member(&mut self, of: ObjectId, member: TypeId) -> Result<Content> {
         let recipe = self.objects().recipe(of).clone();
-        let index = self
-            .objects()
-            .structure(of)
-            .and_then(|structure| match structure {
-                Structure::Composite(members) => {
-                    members.iter().position(|it| it.file_type == member)
-                }
-                _ => None,
-            });
+        let position = |structure: &Structure| match structure {
+            Structure::Composite(members) => members.iter().position(|it| it.file_type == member),
+            _ => None,
+        };
+        // Several rules may make one type, each with members of its own.
+        let index = match &recipe {
+            Recipe::Made(application) => {
+                position(&self.evaluation.spec[application.rule].output.structure)
+            }
+            _ => self.objects().structure(of).and_then(position),
+        };
         let no_member =
             || Diagnostic::new(format!("{} has no such member", self.objects()[of].name));
         match (recipe, index) {
@@ -126,12 +128,7 @@ impl Context<'_, '_> {
         index: usize,
     ) -> Result<Content> {
         let spec = &self.evaluation.spec;
-        let Some(output) = spec[application.rule].outputs().get(index) else {
-            return Err(spec[application.rule]
-                .site
-                .error("this rule lacks a member")
-                .into());
-        };
+        let output = &spec[application.rule].outputs()[index];
         match (self.work_for(application, made)?, &output.structure) {
             ((work, Content::Outputs(folder)), structure) => self.written(
                 folder.join(super::run::output_name(spec, output, index)),
