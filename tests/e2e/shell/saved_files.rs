@@ -89,3 +89,13 @@ fn files_past_the_limits_are_refused_within_little_memory_and_time() {
         "this file includes itself",
     );
 }
+
+#[test]
+fn a_file_that_is_missing_for_its_encoding_is_pointed_out() {
+    sandbox()
+        .write("café.txt", "")
+        .write("Odinfile", b"%menu == caf\xe9.txt\n")
+        .odin(&["%menu"])
+        .fails()
+        .stderr_has("café.txt does not exist: the name was written in Latin-1");
+}

@@ -15,7 +15,7 @@ use super::object::{Chore, Key, ODINFILE, ObjectId};
 use super::{Evaluator, Halt, Object, Reporter, Status, Task};
 use crate::expr::Escaped;
 use crate::odinfile::Definition;
-use crate::text::Diagnostic;
+use crate::text::{Diagnostic, absence};
 use definitions::Defined;
 pub(super) use definitions::{Definitions, Entries, definitions, entries};
 
@@ -56,12 +56,7 @@ pub(super) fn source(task: &mut Task, path: &Path) -> Result<Value, Halt> {
         }
     }
     follow_link(task, path)?;
-    let missing = || {
-        Halt::Failed(
-            Status::NoFile,
-            format!("{} does not exist", path.display()).into(),
-        )
-    };
+    let missing = || Halt::Failed(Status::NoFile, absence(path).into());
     examine(task, path).map(Value::File).ok_or_else(missing)
 }
 
