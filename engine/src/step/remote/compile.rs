@@ -83,7 +83,9 @@ impl<'a> Compile<'a> {
             .zip(destination(step))
             .ok_or("it is no compile")?;
         let mut old_output = None;
-        if let (true, Some(folder)) = (destination.exists(), destination.parent()) {
+        if destination.exists()
+            && let Some(folder) = destination.parent()
+        {
             let aside = tempfile::Builder::new()
                 .prefix(".odin")
                 .tempfile_in(folder)?
@@ -134,8 +136,9 @@ impl<'a> Compile<'a> {
             outputs_are_all: true,
         };
         let (files, messages) = order.run(executor)?;
+        let [_, (_, stderr)] = &messages;
         require(
-            !self.names_unsent_file(&messages[1].1, scan),
+            !self.names_unsent_file(stderr, scan),
             "its messages may quote a file that was not sent",
         )?;
         for path in &scan.written {
@@ -201,25 +204,20 @@ impl<'a> Compile<'a> {
             .filter(|(_, read)| *read)
             .map(|(path, _)| path)
             .collect();
-        let without_colour = |line: &[u8]| {
-            let mut parts = line.split_str("\x1b");
-            let first = parts.next().unwrap_or_default().to_vec();
-            parts.fold(first, |text, part| {
-                [
-                    &text,
-                    part.splitn(2, u8::is_ascii_alphabetic)
-                        .nth(1)
-                        .unwrap_or_default(),
-                ]
-                .concat()
-            })
-        };
         messages.lines().map(without_colour).any(|line| {
             let name = line.split_once_str(":").map_or(&[][..], |(name, _)| name);
             let file = self.step.directory.join(as_path(name)).canonicalize();
             file.is_ok_and(|file| file.is_file() && !sent.contains(&file))
         })
     }
+}
+
+/// Drops each escape sequence, which ends at a letter.
+fn without_colour(line: &[u8]) -> Vec<u8> {
+    let mut parts = line.split_str("\x1b");
+    let first = parts.next();
+    let rest = parts.filter_map(|part| part.splitn(2, u8::is_ascii_alphabetic).nth(1));
+    bstr::concat(first.into_iter().chain(rest))
 }
 
 impl Drop for Compile<'_> {

@@ -8,6 +8,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
 use std::io::Read;
+use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -55,6 +57,11 @@ impl Order<'_> {
         require(
             step.call_name.is_none(),
             "its program is called by another name",
+        )?;
+        // `env` would take such a name for a variable, and run the first argument instead.
+        require(
+            !as_bytes(&step.program).contains(&b'='),
+            "its program has `=` in its path",
         )?;
         require(
             !self.outputs.iter().any(|path| is_system(path)),
@@ -241,8 +248,6 @@ impl Order<'_> {
 }
 
 fn aspect_of(path: &Path) -> Aspect {
-    use std::os::unix::fs::PermissionsExt;
-
     let text = as_bytes(path);
     let is_code = |found: std::fs::Metadata| {
         found.is_file() && (found.permissions().mode() & 0o111 != 0 || text.contains_str(".so"))
@@ -262,8 +267,6 @@ fn aspect_of(path: &Path) -> Aspect {
 
 /// What `cksum` says of the files here.
 fn checksums(files: &[&Path]) -> Result<OsString, Trouble> {
-    use std::os::unix::ffi::OsStringExt;
-
     let mut command = Command::new("cksum");
     command.args(files).env_clear().env("PATH", SYSTEM_PATH);
     let mut tool = signals::spawn(
