@@ -2,7 +2,10 @@
 
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
+
+pub use odin_engine::paths::shorten;
+use odin_engine::paths::without_dots;
 
 /// The absolute path of `name` as seen from `folder`, with the links among its folders resolved.
 /// The last part stays as it is: it gives the file its key and its type.
@@ -10,21 +13,9 @@ pub fn locate(folder: &Path, name: impl AsRef<Path>) -> PathBuf {
     let path = folder.join(name);
     match (path.parent().map(Path::canonicalize), path.file_name()) {
         (Some(Ok(parent)), Some(name)) => parent.join(name),
+        // A path that leads through missing folders can be tidied only by its spelling.
         _ => path.canonicalize().unwrap_or_else(|_| without_dots(&path)),
     }
-}
-
-/// A path that leads through missing folders can be tidied only by its spelling.
-fn without_dots(path: &Path) -> PathBuf {
-    let mut tidy = PathBuf::new();
-    for part in path.components() {
-        if part == Component::ParentDir {
-            tidy.pop();
-        } else {
-            tidy.push(part);
-        }
-    }
-    tidy
 }
 
 /// The folder of a file that is named from `directory`, or `directory` if there is no file.
@@ -39,16 +30,6 @@ pub fn folder_of(directory: &Path, file: Option<&Path>) -> PathBuf {
 /// The file that a write to `path` would change.
 pub fn physical(path: &Path) -> PathBuf {
     path.canonicalize().unwrap_or_else(|_| path.to_owned())
-}
-
-/// `path` as seen from `folder` if it lies below it, in a form that no tool takes for an option.
-pub fn shorten(path: &Path, folder: &Path) -> PathBuf {
-    match path.strip_prefix(folder) {
-        Ok(rest) if bytes(rest).starts_with(b"-") => Path::new(".").join(rest),
-        Ok(rest) if bytes(rest).is_empty() => ".".into(),
-        Ok(rest) => rest.to_owned(),
-        Err(_) => path.to_owned(),
-    }
 }
 
 /// `name.suffix`, whatever dots `name` has.

@@ -94,7 +94,7 @@ impl Description {
         self.0.program.dialect
     }
 
-    pub fn source(&self) -> &Source {
+    pub(crate) fn source(&self) -> &Source {
         &self.0.source
     }
 

@@ -37,7 +37,7 @@ pub enum Direction {
 
 impl Command {
     /// The file that takes the place of standard input or output.
-    pub fn redirected(&self, direction: Direction) -> Option<&Word> {
+    pub(crate) fn redirected(&self, direction: Direction) -> Option<&Word> {
         let mut all = self.redirections.iter();
         all.rfind(|own| own.direction == direction)
             .map(|own| &own.file)

@@ -11,7 +11,7 @@ const DESCRIPTIONS: [(&str, &[u8]); 5] = [
 ];
 
 /// Each compiler's plain name, and the description that reads its command line.
-pub const CALL_NAMES: [(&str, &str); 9] = [
+const CALL_NAMES: [(&str, &str); 9] = [
     ("cc", "cc"),
     ("gcc", "cc"),
     ("c++", "c++"),
@@ -23,8 +23,13 @@ pub const CALL_NAMES: [(&str, &str); 9] = [
     ("gfortran", "f77"),
 ];
 
+/// The compilers' plain names, with no target and no version.
+pub fn compiler_names() -> impl Iterator<Item = &'static str> {
+    CALL_NAMES.into_iter().map(|(name, _)| name)
+}
+
 /// The shipped description of that name, or the one for the compiler of that name.
-pub fn text(name: &[u8]) -> Option<&'static [u8]> {
+pub(crate) fn text(name: &[u8]) -> Option<&'static [u8]> {
     let name = for_compiler(name).map_or(name, str::as_bytes);
     let (_, text) = DESCRIPTIONS
         .iter()

@@ -1,7 +1,7 @@
 //! The programs `odin` and `acd`.
 
 mod actions;
-pub mod classic;
+mod classic;
 pub mod cli;
 pub mod link;
 mod settings;

@@ -10,6 +10,7 @@ pub mod limits;
 pub mod observe;
 pub mod odinfile;
 pub mod package;
+pub mod paths;
 pub mod program;
 pub mod route;
 pub mod signals;

@@ -15,7 +15,7 @@ pub const INCLUDE_DEPTH: usize = 64;
 pub const INCLUDES: usize = 10_000;
 
 /// How deep a variable's value may refer to further variables.
-pub const EXPANSION_DEPTH: usize = 32;
+pub(crate) const EXPANSION_DEPTH: usize = 32;
 
 /// How many bytes the replacement of variables may add to one statement.
 pub const EXPANSION_SIZE: usize = 4 << 20;
@@ -24,7 +24,7 @@ pub const EXPANSION_SIZE: usize = 4 << 20;
 pub const GRAPH_DEPTH: usize = 500;
 
 /// How many operations may lie between an object and its source, where files supply them.
-pub const DERIVATION_DEPTH: usize = 250_000;
+pub(crate) const DERIVATION_DEPTH: usize = 250_000;
 
 /// The inputs that `USE` may bring into the tools of all packages together.
-pub const USED_INPUTS: usize = 100_000;
+pub(crate) const USED_INPUTS: usize = 100_000;

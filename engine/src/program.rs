@@ -56,7 +56,7 @@ impl Program {
     }
 
     /// The variable by which a link that this program calls can tell that it would go in circles.
-    pub fn mark(&self) -> (OsString, OsString) {
+    pub(crate) fn mark(&self) -> (OsString, OsString) {
         let mut callers = env::var_os(CALLERS).unwrap_or_default();
         if !callers.is_empty() {
             callers.push(":");

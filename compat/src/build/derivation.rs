@@ -8,6 +8,7 @@ use indexmap::IndexSet;
 use super::access::{Access, Accessor};
 use super::definitions::{Definitions, Handler, Occasion, Side};
 use super::model::Model;
+use super::system::Request;
 use super::task_graph::{GrainId, ProcessId, TaskGraph};
 use crate::lisp::{Form, Host, Interpreter, Primitive, Result, Scope, Symbol, Value, fault};
 use crate::paths;
@@ -26,13 +27,9 @@ struct Derivation {
     remarks: Vec<u8>,
 }
 
-/// The task graph of `request` on a module, and what the handlers printed.
-pub fn derive(
-    model: &Arc<Model>,
-    definitions: &Arc<Definitions>,
-    request: &Symbol,
-    module: usize,
-) -> Result<(TaskGraph, Vec<u8>)> {
+/// The task graph of `request`, and what the handlers printed.
+pub fn derive(request: &Request, definitions: &Arc<Definitions>) -> Result<(TaskGraph, Vec<u8>)> {
+    let model = &request.model;
     let derivation = Derivation {
         model: Arc::clone(model),
         definitions: Arc::clone(definitions),
@@ -41,11 +38,11 @@ pub fn derive(
         requested: IndexSet::new(),
         remarks: Vec::new(),
     };
-    let grains = derivation.graph.module(module).to_vec();
+    let grains = derivation.graph.module(request.module).to_vec();
     let (mut derivation, ()) = Interpreter::run(derivation, |lisp| {
         grains
             .iter()
-            .try_for_each(|&grain| process(lisp, request, grain, &[]))
+            .try_for_each(|&grain| process(lisp, &request.name, grain, &[]))
     })?;
     derivation.name_remaining_outputs()?;
     derivation.check_sources()?;

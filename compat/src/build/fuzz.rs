@@ -9,12 +9,7 @@ use super::{Plan, System, derivation};
 pub fn model(source: Source) -> Result<(), Diagnostic> {
     let system = System::load(vec![source], Path::new("/nowhere"))?;
     for request in system.written_requests(None)? {
-        let (graph, _) = derivation::derive(
-            &request.model,
-            &system.definitions,
-            &request.name,
-            request.module,
-        )?;
+        let (graph, _) = derivation::derive(&request, &system.definitions)?;
         Plan::new(&graph, &request.model.folder)?;
     }
     Ok(())

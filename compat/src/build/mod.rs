@@ -82,12 +82,7 @@ fn carry_out(
     mode: Mode,
     transcript: &Rc<Transcript>,
 ) -> Result<(), Diagnostic> {
-    let (graph, remarks) = derivation::derive(
-        &request.model,
-        &system.definitions,
-        &request.name,
-        request.module,
-    )?;
+    let (graph, remarks) = derivation::derive(request, &system.definitions)?;
     let plan = Plan::new(&graph, &request.model.folder)?;
     transcript.write(&remarks);
     let construction = Construction::new(engine, plan, transcript);

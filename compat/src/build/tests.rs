@@ -23,12 +23,7 @@ const NOTES: &str = r#"
 fn described(text: &str) -> Result<Vec<String>, Diagnostic> {
     let system = System::load(vec![Source::inline(text)], Path::new("/nowhere"))?;
     let request = system.request(Symbol::new("gather"), Some(&Symbol::new("a")))?;
-    let (graph, _) = derivation::derive(
-        &request.model,
-        &system.definitions,
-        &request.name,
-        request.module,
-    )?;
+    let (graph, _) = derivation::derive(&request, &system.definitions)?;
     let plan = Plan::new(&graph, &request.model.folder)?;
     Ok(plan
         .order

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
+use odin_engine::paths::is_stream;
 use odin_engine::text::{Diagnostic, Source};
 use tempfile::NamedTempFile;
 
@@ -78,7 +79,11 @@ impl Batch {
         mode: u32,
         destination: &Path,
     ) -> Result<(), Diagnostic> {
-        let physical = paths::physical(destination);
+        let physical = if is_stream(destination) {
+            destination.to_owned()
+        } else {
+            paths::physical(destination)
+        };
         let staged = stage(contents, mode, &physical);
         self.0.push((
             staged.map_err(|error| Diagnostic::io("write", destination, &error))?,
@@ -90,10 +95,10 @@ impl Batch {
     pub fn commit(self) -> Result<(), Diagnostic> {
         let _uninterrupted = odin_engine::signals::hold();
         self.0.into_iter().try_for_each(|(staged, destination)| {
-            let placed = if is_device(&destination) {
-                let device = File::options().write(true).open(&destination);
-                device
-                    .and_then(|mut device| io::copy(&mut staged.reopen()?, &mut device))
+            let placed = if is_stream(&destination) {
+                let stream = File::options().append(true).open(&destination);
+                stream
+                    .and_then(|mut stream| io::copy(&mut staged.reopen()?, &mut stream))
                     .map(drop)
             } else {
                 staged
@@ -106,15 +111,10 @@ impl Batch {
     }
 }
 
-fn is_device(path: &Path) -> bool {
-    path.metadata()
-        .is_ok_and(|about| !about.is_file() && !about.is_dir())
-}
-
 fn stage(mut contents: impl Read, mode: u32, destination: &Path) -> io::Result<NamedTempFile> {
     let mut builder = tempfile::Builder::new();
     builder.prefix(".odin");
-    let mut staged = if is_device(destination) {
+    let mut staged = if is_stream(destination) {
         builder.tempfile()?
     } else {
         let folder = destination.parent().unwrap_or(destination);
@@ -122,7 +122,7 @@ fn stage(mut contents: impl Read, mode: u32, destination: &Path) -> io::Result<N
             .permissions(Permissions::from_mode(mode))
             .tempfile_in(folder)?
     };
-    if destination.exists() && !is_device(destination) {
+    if destination.exists() && !is_stream(destination) {
         // A rename would replace even a file that may not be written.
         let old = File::options().write(true).open(destination)?;
         fs::set_permissions(&staged, old.metadata()?.permissions())?;

@@ -5,9 +5,10 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
+use std::os::unix::fs::symlink;
 use std::path::{Path, PathBuf};
 
+use odin_engine::paths::private_directory;
 use odin_engine::store::Digest;
 
 use crate::paths;
@@ -93,23 +94,8 @@ impl Workspace {
         if is_plain(&self.root) {
             return Ok(self.permanent("aliases"));
         }
-        let user = rustix::process::geteuid().as_raw();
         let temporary = Some(std::env::temp_dir()).filter(|it| it.is_absolute() && is_plain(it));
-        let folder = temporary
-            .unwrap_or("/tmp".into())
-            .join(format!("odin-aliases-{user}"));
-        fs::DirBuilder::new()
-            .recursive(true)
-            .mode(0o700)
-            .create(&folder)?;
-        let metadata = folder.symlink_metadata()?;
-        if !metadata.is_dir() || metadata.uid() != user || metadata.mode() & 0o022 != 0 {
-            return Err(io::Error::other(format!(
-                "{} is not a private folder",
-                folder.display()
-            )));
-        }
-        Ok(folder)
+        private_directory(&temporary.unwrap_or("/tmp".into()), "odin-aliases")
     }
 
     /// The room that derived objects take.

@@ -34,7 +34,8 @@ impl Interpreter<'_> {
                 let (inputs, output) = (variables.words(first)?, self.suffix(second)?);
                 self.rules.combine(inputs, output, line);
             }
-            _ => self.post_arg_rule(line),
+            Builtin::Arg => self.post_arg_rule(line),
+            _ => unreachable!("`{}` is no guard", guard.name()),
         }
         Ok(false)
     }
@@ -68,7 +69,8 @@ impl Interpreter<'_> {
             Builtin::Temporary => self.mark_temporary(&self.file(first)?),
             Builtin::Treat => self.treat(&self.file(first)?, self.suffix(second)?),
             Builtin::Uncached => self.command(&line.tokens()[1..], true)?,
-            _ => _ = self.variables.set(line.variable()?, None)?,
+            Builtin::Unset => _ = self.variables.set(line.variable()?, None)?,
+            _ => unreachable!("`{}` is a guard", builtin.name()),
         }
         Ok(())
     }

@@ -121,13 +121,8 @@ impl<'h> Interpreter<'h> {
     }
 
     /// The files that the scan has left to be compiled.
-    pub fn files(&self) -> Result<Vec<Word>, Error> {
+    pub(crate) fn files(&self) -> Result<Vec<Word>, Error> {
         self.variables.words(&self.files)
-    }
-
-    /// The words of a variable, as a command would get them now.
-    pub fn variable(&self, name: &[u8]) -> Result<Vec<Word>, Error> {
-        self.variables.words_of(name)
     }
 
     pub(crate) fn rules(&self) -> &Rules {

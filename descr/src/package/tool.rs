@@ -12,6 +12,7 @@ use bstr::BString;
 use foldhash::HashMap;
 use odin_engine::eval::{Halt, Native, Object, Product, Ran, Task};
 use odin_engine::graph::{Input, ParameterId, TypeId};
+use odin_engine::paths::shorten;
 use odin_engine::step::{Outcome, Stdin, Step, Stream};
 use odin_engine::text::Diagnostic;
 
@@ -169,13 +170,7 @@ fn spelling(task: &mut Task, object: Object) -> Result<OsString, Halt> {
         return Ok(OsStr::from_bytes(text).into());
     }
     let path = task.path(object)?;
-    Ok(match path.strip_prefix(&task.options().directory) {
-        Ok(near) if near.as_os_str().as_bytes().starts_with(b"-") => {
-            Path::new(".").join(near).into()
-        }
-        Ok(near) => near.into(),
-        Err(_) => path.into(),
-    })
+    Ok(shorten(&path, &task.options().directory).into())
 }
 
 /// What the passes said, and then the cause of the failure if they have not given it.

@@ -8,12 +8,13 @@ use anyhow::{Context, Result};
 use bstr::BString;
 use odin_engine::journal::Record;
 use odin_engine::limits;
+use odin_engine::paths::{is_stream, without_dots};
 use odin_engine::text::Source;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::output_file::OutputFile;
-use super::wording::{self, absolute, tidy};
+use super::wording::{self, absolute};
 
 const SOURCES: &[&str] = &[
     "c", "i", "cc", "cp", "cpp", "cxx", "c++", "C", "CPP", "ii", "cppm", "ixx", "m", "mm", "cu",
@@ -69,7 +70,7 @@ impl CompileCommands {
 
     fn read(&self) -> Result<Vec<Value>> {
         let path = self.0.path();
-        if !path.is_file() {
+        if !path.is_file() || is_stream(path) {
             return Ok(Vec::new());
         }
         // A large project's database is beyond the limit on the files that people write.
@@ -93,7 +94,7 @@ impl CompileCommands {
 
 fn file_of(entry: &Value) -> PathBuf {
     let field = |name| Path::new(entry[name].as_str().unwrap_or_default());
-    tidy(&field("directory").join(field("file")))
+    without_dots(&field("directory").join(field("file")))
 }
 
 /// An entry for each source of a step. JSON cannot hold a command that is not UTF-8.

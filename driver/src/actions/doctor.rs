@@ -7,12 +7,13 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use anyhow::Result;
+use odin_descr::shipped::compiler_names;
 use odin_engine::observe;
 use odin_engine::store::Cache;
 use odin_remote::{Address, Ailment};
 
 use super::figures::size;
-use super::links::{self, USUAL_NAMES};
+use super::links;
 use super::style::{BAD, BOLD, DIM, GOOD, WARY};
 use super::wording::shell_word;
 use crate::link::real_compiler;
@@ -92,20 +93,14 @@ fn check_links(path: &OsStr) -> Finding {
     if let Err(error) = links::acd() {
         return Fault(error.to_string(), "install Odin again".into());
     }
-    let holds_links = |directory: &Path| {
-        USUAL_NAMES
-            .iter()
-            .any(|name| links::is_ours(&directory.join(name)))
-    };
+    let holds_links =
+        |directory: &Path| compiler_names().any(|name| links::is_ours(&directory.join(name)));
     let Some(directory) = env::split_paths(path).find(|directory| holds_links(directory)) else {
         let remedy = "build with `odin --exec make`, or run `odin --link DIR`";
         return Note("none are on PATH".into(), remedy.into());
     };
     let shown = shell_word(&directory);
-    for name in USUAL_NAMES
-        .iter()
-        .filter(|name| real_compiler(name.as_ref(), path).is_some())
-    {
+    for name in compiler_names().filter(|name| real_compiler(name.as_ref(), path).is_some()) {
         let link = directory.join(name);
         let first = which::which_in(name, Some(path), ".").ok();
         match first {
@@ -132,11 +127,8 @@ fn check_links(path: &OsStr) -> Finding {
 }
 
 fn check_compilers(path: &OsStr) -> Vec<Finding> {
-    let mut findings = Vec::from_iter(
-        USUAL_NAMES
-            .iter()
-            .filter_map(|name| check_compiler(name, path)),
-    );
+    let mut findings =
+        Vec::from_iter(compiler_names().filter_map(|name| check_compiler(name, path)));
     if findings.is_empty() {
         findings.push(Fault(
             "there is no compiler on PATH".into(),
@@ -148,7 +140,8 @@ fn check_compilers(path: &OsStr) -> Vec<Finding> {
         let program = Path::new(value.split_whitespace().next().unwrap_or_default());
         if program.is_absolute() && !program.ends_with("acd") && !links::is_ours(program) {
             let text = format!("${variable} is a path, so builds go around the links");
-            findings.push(Note(text, format!("export {variable}='acd {value}'")));
+            let launched = shell_words::quote(&format!("acd {value}")).into_owned();
+            findings.push(Note(text, format!("export {variable}={launched}")));
         }
     }
     findings

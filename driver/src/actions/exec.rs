@@ -1,9 +1,11 @@
 //! `odin --exec`: runs a build with the links first on `PATH`, then tells what the cache did.
 
 use std::ffi::OsString;
+use std::fmt::Display;
+use std::io::{self, Write};
 use std::process::{Command, ExitCode};
 use std::time::SystemTime;
-use std::{env, fs, io};
+use std::{env, fs};
 
 use anyhow::{Context, Result};
 use odin_engine::journal::{self, READS_VARIABLE, Record, SESSION_VARIABLE, Totals};
@@ -52,22 +54,25 @@ pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> 
     let records = session.and_then(Session::finish);
     drop(held);
 
-    let written = records
-        .map_err(|error| warn(&error))
-        .map_or(Ok(()), |records| {
-            warn(&summary(&records));
-            let build = report::Build {
-                words,
-                status,
-                start,
-                records: &records,
-            };
-            let updated = database.map_or(Ok(()), |database| database.update(&records));
-            updated.and(page.map_or(Ok(()), |page| {
-                page.write(report::page(&build, cache)?.as_bytes())
-            }))
-        });
-    match written {
+    let records = match records {
+        Ok(records) => records,
+        Err(error) => {
+            warn(&error);
+            signals::exit_as(status)
+        }
+    };
+    warn(&summary(&records));
+    let build = report::Build {
+        words,
+        status,
+        start,
+        records: &records,
+    };
+    let updated = database.map_or(Ok(()), |database| database.update(&records));
+    let reported = page.map_or(Ok(()), |page| {
+        page.write(report::page(&build, cache)?.as_bytes())
+    });
+    match updated.and(reported) {
         Err(error) if status.success() => return Err(error),
         Err(error) => warn(&error),
         Ok(()) => {}
@@ -147,8 +152,7 @@ fn summary(records: &[Record]) -> String {
 }
 
 /// A closed standard error must not change the build's status.
-fn warn(message: &dyn std::fmt::Display) {
-    use io::Write;
+fn warn(message: &dyn Display) {
     let _ = io::stderr().write_all(format!("odin: {message:#}\n").as_bytes());
 }
 
@@ -171,8 +175,7 @@ impl Session {
         // The steps belong to any `odin --exec` around this one too.
         if let Some(outer) = env::var_os(SESSION_VARIABLE) {
             let outer = fs::File::options().append(true).open(outer);
-            let _ =
-                outer.and_then(|mut outer| io::Write::write_all(&mut outer, &fs::read(&self.0)?));
+            let _ = outer.and_then(|mut outer| outer.write_all(&fs::read(&self.0)?));
         }
         journal::session_records(self.0.path()).context("the record of the build was lost")
     }

@@ -4,24 +4,20 @@
 
 use std::collections::BTreeSet;
 use std::ffi::{OsStr, OsString};
-use std::fs::{self, DirBuilder};
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, symlink};
+use std::os::unix::fs::symlink;
 use std::path::{self, Path, PathBuf};
-use std::{env, io};
+use std::{env, fs, io};
 
 use anyhow::{Context, Result, bail, ensure};
+use odin_descr::shipped::compiler_names;
+use odin_engine::paths::private_directory;
 use odin_engine::store::{Cache, Hasher};
 
 use super::figures::counted;
 use super::style::BOLD;
 use super::wording::shell_word;
 use crate::link::{is_compiler_name, real_compiler};
-
-/// The compilers that are asked for by name, whatever else `PATH` holds.
-pub(super) const USUAL_NAMES: [&str; 9] = [
-    "cc", "gcc", "c++", "g++", "clang", "clang++", "f77", "f95", "gfortran",
-];
 
 /// The `acd` that was installed with this `odin`.
 pub(super) fn acd() -> Result<PathBuf> {
@@ -37,7 +33,7 @@ pub(super) fn acd() -> Result<PathBuf> {
 }
 
 /// The names of the compilers that can be reached through `path`, versioned and cross ones too.
-pub(super) fn compilers(path: &OsStr) -> BTreeSet<OsString> {
+fn compilers(path: &OsStr) -> BTreeSet<OsString> {
     let entries = env::split_paths(path)
         .flat_map(fs::read_dir)
         .flatten()
@@ -45,7 +41,7 @@ pub(super) fn compilers(path: &OsStr) -> BTreeSet<OsString> {
     let listed = entries
         .map(|entry| entry.file_name())
         .filter(|name| is_compiler_name(name));
-    let mut names: BTreeSet<_> = listed.chain(USUAL_NAMES.map(OsString::from)).collect();
+    let mut names: BTreeSet<_> = listed.chain(compiler_names().map(OsString::from)).collect();
     names.retain(|name| real_compiler(name, path).is_some());
     names
 }
@@ -62,7 +58,7 @@ pub(super) fn make(directory: &Path) -> Result<()> {
     let mut names = compilers(&path);
     if names.is_empty() {
         eprintln!("odin: there is no compiler on PATH; making links for the usual names");
-        names.extend(USUAL_NAMES.map(OsString::from));
+        names.extend(compiler_names().map(OsString::from));
     }
     let mut places = names.iter().map(|name| directory.join(name));
     if let Some(taken) = places.find(|place| place.symlink_metadata().is_ok() && !is_ours(place)) {
@@ -75,9 +71,7 @@ pub(super) fn make(directory: &Path) -> Result<()> {
         .and_then(|()| prune(&directory, &names))
         .with_context(|| format!("cannot make links in {}", directory.display()))?;
 
-    let usual = USUAL_NAMES
-        .into_iter()
-        .filter(|name| names.contains(OsStr::new(name)));
+    let usual = compiler_names().filter(|name| names.contains(OsStr::new(name)));
     let mut listed: Vec<_> = usual.map(String::from).collect();
     if names.len() > listed.len() {
         listed.push(format!(
@@ -114,28 +108,10 @@ pub(super) fn for_exec(cache: &Cache, path: &OsStr) -> Result<PathBuf> {
         cache.prepare()?;
         below(cache.root().ok_or(io::ErrorKind::NotFound)?.join("links"))
     };
+    let temporary = || private_directory(&path::absolute(env::temp_dir())?, "odin-links");
     in_cache()
-        .or_else(|_| below(private_temporary_directory()?))
+        .or_else(|_| below(temporary()?))
         .context("cannot make the links")
-}
-
-/// A lasting directory in which no other user can plant a program.
-fn private_temporary_directory() -> io::Result<PathBuf> {
-    let user = rustix::process::geteuid().as_raw();
-    let directory = path::absolute(env::temp_dir())?.join(format!("odin-links-{user}"));
-    DirBuilder::new()
-        .recursive(true)
-        .mode(0o700)
-        .create(&directory)?;
-    let metadata = directory.symlink_metadata()?;
-    if metadata.is_dir() && metadata.uid() == user && metadata.mode() & 0o022 == 0 {
-        Ok(directory)
-    } else {
-        Err(io::Error::other(format!(
-            "others can write to {}",
-            directory.display()
-        )))
-    }
 }
 
 fn fill(directory: &Path, names: &BTreeSet<OsString>, acd: &Path) -> io::Result<()> {

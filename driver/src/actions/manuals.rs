@@ -31,6 +31,10 @@ const OTHER_VARIABLES: Section = Section {
             "A library of packages to load in place of the standard one.",
         ),
         (
+            "ODINVIEW",
+            "The folder of the cache that holds this machine's packages and derived files. The default is the host's name.",
+        ),
+        (
             "ACDPATH",
             "Directories, separated by colons, in which NAME/descr is sought before /usr/lib.",
         ),

@@ -1,29 +1,32 @@
 //! A file that is written when a build ends, but whose faults are found before it starts.
 
-use std::fs::{self, Permissions};
+use std::fs::{File, Permissions};
 use std::io::{self, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result};
+use odin_engine::paths::is_stream;
 use rustix::fs::Access;
 use tempfile::NamedTempFile;
 
 pub(super) struct OutputFile {
-    /// Absolute, and past any links, so that they stay links.
+    /// Absolute. Unless it is a stream, it is past any links, so that they stay links.
     path: PathBuf,
 }
 
 impl OutputFile {
     pub fn new(path: &Path) -> Result<Self> {
         let checked = || {
+            if is_stream(path) {
+                return path::absolute(path).map(|path| Self { path });
+            }
             let path = path.canonicalize().or_else(|_| path::absolute(path))?;
             let file = Self { path };
-            match file.path.metadata() {
-                Ok(metadata) if metadata.is_dir() => Err(io::ErrorKind::IsADirectory.into()),
-                Ok(metadata) if !metadata.is_file() => Ok(file),
-                _ => file.draft().map(|_| file),
+            if file.path.is_dir() {
+                return Err(io::ErrorKind::IsADirectory.into());
             }
+            file.draft().map(|_| file)
         };
         checked().with_context(|| format!("cannot write {}", path.display()))
     }
@@ -35,8 +38,11 @@ impl OutputFile {
     /// Replaces the file whole: an editor may be reading it.
     pub fn write(&self, contents: &[u8]) -> Result<()> {
         let write = || -> io::Result<()> {
-            if self.path.exists() && !self.path.is_file() {
-                return fs::write(&self.path, contents);
+            if is_stream(&self.path) {
+                return File::options()
+                    .append(true)
+                    .open(&self.path)?
+                    .write_all(contents);
             }
             let mut draft = self.draft()?;
             draft.write_all(contents)?;

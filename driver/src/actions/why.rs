@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use odin_engine::journal::{self, Record};
+use odin_engine::paths::without_dots;
 use odin_engine::step::Source;
 use odin_engine::store::Cache;
 
@@ -177,7 +178,7 @@ fn explain_file(cache: &Cache, records: &[Record], file: &Path) -> Result<()> {
 /// The steps that wrote `file`; failing that, those that had it as their source; failing that,
 /// those that wrote a file of which it is a copy.
 fn history<'r>(cache: &Cache, records: &'r [Record], file: &Path) -> Result<Vec<&'r Record>> {
-    let spelt = wording::tidy(&path::absolute(file)?);
+    let spelt = without_dots(&path::absolute(file)?);
     let real = file.canonicalize().ok();
     let names = |record, named| {
         let path = absolute(record, named);

@@ -3,10 +3,11 @@
 use std::env;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteSlice};
 use odin_engine::journal::Record;
+use odin_engine::paths::without_dots;
 use odin_engine::step::{Cause, Kind, Source};
 use odin_engine::store::Cache;
 
@@ -21,18 +22,7 @@ pub(super) fn path(bytes: &BString) -> &Path {
 
 /// Where a path in a record leads, with `.` and `..` worked out from the names alone.
 pub(super) fn absolute(record: &Record, named: &BString) -> PathBuf {
-    tidy(&path(&record.directory).join(path(named)))
-}
-
-pub(super) fn tidy(path: &Path) -> PathBuf {
-    let mut tidy = PathBuf::new();
-    for component in path.components() {
-        match component {
-            Component::ParentDir => _ = tidy.pop(),
-            _ => tidy.push(component),
-        }
-    }
-    tidy
+    without_dots(&path(&record.directory).join(path(named)))
 }
 
 /// Text that cannot move the cursor or start a line.

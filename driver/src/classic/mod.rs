@@ -23,7 +23,7 @@ use options::{Misuse, Options, USAGE};
 const UNUSABLE: u8 = 255;
 
 /// Runs the description that the call name and the options select.
-pub fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
+pub(crate) fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
     match &words[..] {
         [option, files @ ..] if call_name == "acd" && option == "--check" => check_all(files),
         _ => with_description(call_name, words, Purpose::Run),
@@ -31,7 +31,7 @@ pub fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
 }
 
 /// Prints the call as an Odin expression.
-pub fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
+pub(crate) fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
     with_description(call_name, words, Purpose::PrintExpression)
 }
 

@@ -13,7 +13,7 @@ use std::process::ExitCode;
 use odin_descr::{Description, Dialect};
 
 use crate::{classic, cli};
-pub use compiler::{is_compiler_name, real_compiler};
+pub(crate) use compiler::{is_compiler_name, real_compiler};
 
 /// The program's own name.
 const ACD: &str = "acd";

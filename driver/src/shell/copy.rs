@@ -1,14 +1,16 @@
 //! The commands `>` and `<`: copying, displaying and editing.
 
-use std::ffi::OsStr;
+use std::ffi::OsString;
 use std::fs::{self, Permissions};
 use std::io::{self, Read, Write};
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
 use odin_engine::eval::{Content, File, Item};
 use odin_engine::expr::{Expression, Variables};
+use odin_engine::paths::is_stream;
 use odin_engine::signals;
 use odin_engine::text::{Diagnostic, Source};
 
@@ -90,7 +92,7 @@ impl Session {
                 Diagnostic::new("a string has no label to name its copy in a directory").into(),
             );
         };
-        let to = directory.join(OsStr::from_bytes(&file.label));
+        let to = directory.join(copy_name(file));
         if file.is_directory {
             self.copy_directory(&file.path, &to)
         } else {
@@ -129,6 +131,10 @@ impl Session {
                     self.write(&to, open(&from)?, is_executable(&file.permissions()))?
                 }
                 _ if from.is_symlink() => copy_link(&from, &to).map_err(unwritable)?,
+                Ok(file) if !file.is_dir() => {
+                    let fault = format!("{} is no file, link or directory", from.display());
+                    return Err(Diagnostic::new(fault).into());
+                }
                 _ => self.copy_directory(&from, &to)?,
             }
         }
@@ -198,10 +204,15 @@ impl Session {
         }
         let uncopied = |error| Diagnostic::io("copy", &file.path, &error);
         let folder = tempfile::tempdir().map_err(uncopied)?;
-        let copy = folder.path().join(OsStr::from_bytes(&file.label));
+        let copy = folder.path().join(copy_name(&file));
         fs::copy(&file.path, &copy).map_err(uncopied)?;
         self.shell(&editor, &[copy.as_os_str()])
     }
+}
+
+/// A label may come from a string, whose slashes must not lead the copy out of its directory.
+fn copy_name(file: &File) -> OsString {
+    OsString::from_vec(file.label.replace("/", "_"))
 }
 
 fn open(path: &Path) -> Result<fs::File, Diagnostic> {
@@ -236,18 +247,12 @@ fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
 
 /// Puts a whole file in place or none, writing through links, and straight into devices and pipes.
 fn replace(path: &Path, mut contents: impl Read, executable: bool) -> io::Result<()> {
-    let old = fs::metadata(path).ok();
-    let is_descriptor = path
-        .parent()
-        .is_some_and(|folder| folder == "/dev" || folder == "/dev/fd");
-    if old
-        .as_ref()
-        .is_some_and(|old| !old.is_file() || is_descriptor)
-    {
+    if is_stream(path) {
         let mut device = fs::OpenOptions::new().append(true).open(path)?;
         return io::copy(&mut contents, &mut device).and_then(|_| device.flush());
     }
     let path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let old = fs::metadata(&path).ok();
     // The umask applies too, and a private file stays private.
     let readers = old.map_or(0o444, |old| old.permissions().mode() & 0o444 | 0o400);
     let mode = readers | readers >> 1 | if executable { readers >> 2 } else { 0 };

@@ -1,13 +1,13 @@
 //! Odin's own variables: one table gives their names, their help, and how to show and set them.
 
+use std::env;
 use std::num::NonZero;
 use std::ops::RangeInclusive;
 use std::os::unix::ffi::OsStrExt;
 use std::path::PathBuf;
-use std::{env, thread};
 
 use bstr::ByteSlice;
-use odin_engine::eval::{Content, Item};
+use odin_engine::eval::{Content, Item, processors};
 use odin_engine::expr::{Assigned, Expression, Name};
 use odin_engine::text::{Diagnostic, Source};
 
@@ -181,10 +181,6 @@ pub(super) const VARIABLES: &[Variable] = &[
         },
     },
 ];
-
-fn processors() -> usize {
-    thread::available_parallelism().map_or(1, NonZero::get)
-}
 
 fn yes_or_no(on: bool) -> String {
     if on { "yes" } else { "no" }.to_owned()

@@ -53,7 +53,7 @@ use node::Nodes;
 use object::{Chore, Identity, ObjectId};
 pub use object::{Class, Object, Objects};
 use pool::Pool;
-pub use pool::Ran;
+pub use pool::{Ran, processors};
 pub use report::{Job, Progress, Reporter, Silent};
 use schedule::Agenda;
 pub use status::{Message, Status};
@@ -171,13 +171,8 @@ impl Evaluator {
         self.natives = natives;
     }
 
-    pub fn runner(&self) -> &Runner {
+    fn runner(&self) -> &Runner {
         &self.pool.runner
-    }
-
-    /// Replaces the runner for the requests to come.
-    pub fn set_runner(&mut self, runner: Arc<Runner>) {
-        self.pool.runner = runner;
     }
 
     /// The folder of derived files. Trimming may delete its entries once the evaluator is gone.

@@ -53,6 +53,12 @@ struct Workers {
     tokens_asked: usize,
 }
 
+/// How many tools run at once unless MaxBuilds says otherwise.
+pub fn processors() -> usize {
+    // The standard library's count reads several files, which a compiler call cannot afford.
+    rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize)
+}
+
 impl Pool {
     pub fn new(runner: Arc<Runner>) -> Pool {
         Pool {
@@ -66,12 +72,9 @@ impl Pool {
 
     /// Sets how many steps may be under way at once.
     pub fn set_width(&mut self, max_builds: Option<usize>) {
-        // The standard library's count reads several files, which a compiler call cannot afford.
-        let processors =
-            || rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize);
         let local = max_builds.unwrap_or_else(processors).max(1);
         self.runner.set_local_slots(local);
-        self.width = local + self.runner.remote_slots();
+        self.width = local.saturating_add(self.runner.remote_slots());
     }
 
     /// The steps that were submitted and have not come back.

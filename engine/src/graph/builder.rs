@@ -126,7 +126,7 @@ impl GraphBuilder {
         self.graph.toolchains.entry(name).or_default()
     }
 
-    pub fn banner(&mut self, line: impl Into<BString>) {
+    pub(crate) fn banner(&mut self, line: impl Into<BString>) {
         self.graph.banners.push(line.into());
     }
 

@@ -5,15 +5,15 @@ use super::{
 };
 
 impl TypeId {
-    pub const OBJECT: TypeId = TypeId::new(0);
+    pub(crate) const OBJECT: TypeId = TypeId::new(0);
     pub const FILE: TypeId = TypeId::new(1);
     pub const LIST: TypeId = TypeId::new(2);
     pub const VOID: TypeId = TypeId::new(3);
     pub const REFERENCE: TypeId = TypeId::new(4);
-    pub const EXECUTABLE: TypeId = TypeId::new(5);
+    pub(crate) const EXECUTABLE: TypeId = TypeId::new(5);
     pub const GENERIC: TypeId = TypeId::new(6);
     pub const PIPE: TypeId = TypeId::new(7);
-    pub const DERIVED_DIRECTORY: TypeId = TypeId::new(8);
+    pub(crate) const DERIVED_DIRECTORY: TypeId = TypeId::new(8);
 
     /// Whether the engine, not a package, defines this type.
     pub fn is_builtin(self) -> bool {
@@ -60,8 +60,8 @@ const SUPERTYPES: [(&str, &str, Option<TypeId>); 9] = [
 ];
 
 impl ParameterId {
-    pub const APPLY: ParameterId = ParameterId::new(0);
-    pub const HOOKVALUE: ParameterId = ParameterId::new(1);
+    pub(crate) const APPLY: ParameterId = ParameterId::new(0);
+    pub(crate) const HOOKVALUE: ParameterId = ParameterId::new(1);
     pub const DEPEND: ParameterId = ParameterId::new(2);
 }
 
@@ -78,7 +78,7 @@ const PARAMETERS: [(&str, &str, Builtin); 3] = [
 
 impl PackageId {
     /// The package of the built-in tools. It has no directory.
-    pub const BUILTIN: PackageId = PackageId::new(0);
+    pub(crate) const BUILTIN: PackageId = PackageId::new(0);
 }
 
 macro_rules! builtins {

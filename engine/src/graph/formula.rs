@@ -52,7 +52,7 @@ pub enum Argument {
 
 impl Formula {
     /// Calls `visit` on this formula and on each one nested in it, outermost first.
-    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Formula)) {
+    pub(crate) fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Formula)) {
         visit(self);
         for action in &self.actions {
             match action {

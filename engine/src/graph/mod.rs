@@ -97,7 +97,7 @@ impl Help {
     }
 
     /// Help that is listed only on request.
-    pub fn rare(text: impl Into<Cow<'static, str>>) -> Help {
+    pub(crate) fn rare(text: impl Into<Cow<'static, str>>) -> Help {
         Help {
             text: text.into(),
             is_common: false,
@@ -135,7 +135,7 @@ impl Graph {
     }
 
     /// A digest of the packages' texts, directories and variables, if the graph is an installed one.
-    pub fn fingerprint(&self) -> Option<[u8; 32]> {
+    pub(crate) fn fingerprint(&self) -> Option<[u8; 32]> {
         self.fingerprint
     }
 
@@ -144,17 +144,17 @@ impl Graph {
     }
 
     /// The tools that have exactly `ty` among their outputs, in order.
-    pub fn tools_making(&self, ty: TypeId) -> &[ToolId] {
+    pub(crate) fn tools_making(&self, ty: TypeId) -> &[ToolId] {
         &self[ty].makers
     }
 
     /// The tools that have exactly `ty` among their derived inputs, in order.
-    pub fn tools_taking(&self, ty: TypeId) -> &[ToolId] {
+    pub(crate) fn tools_taking(&self, ty: TypeId) -> &[ToolId] {
         &self[ty].takers
     }
 
     /// `ty` and then its supertypes, depth first in the order declared. Base supertypes are left out.
-    pub fn lineage(&self, ty: TypeId) -> Vec<TypeId> {
+    pub(crate) fn lineage(&self, ty: TypeId) -> Vec<TypeId> {
         self.ancestors(ty, false)
     }
 
@@ -174,7 +174,7 @@ impl Graph {
     }
 
     /// The types that have `ty` as a direct supertype, and not just as a base.
-    pub fn subtypes(&self, ty: TypeId) -> &[TypeId] {
+    pub(crate) fn subtypes(&self, ty: TypeId) -> &[TypeId] {
         &self[ty].subtypes
     }
 

@@ -23,7 +23,7 @@ impl Graph {
     }
 
     /// Resolves the operations of a parameter file or an `+apply` file.
-    pub fn resolve_operations(
+    pub(crate) fn resolve_operations(
         &self,
         operations: Vec<Operation>,
         source: Option<&Source>,

@@ -49,7 +49,7 @@ pub enum Reliance {
 
 impl Tool {
     /// The formulas of all the inputs, NEEDS included.
-    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+    pub(crate) fn formulas(&self) -> impl Iterator<Item = &Formula> {
         self.inputs
             .iter()
             .chain(&self.needs)

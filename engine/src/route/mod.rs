@@ -80,7 +80,7 @@ impl Router {
     }
 
     /// The route for `:package*type`, whose last hop is `tool`.
-    pub fn route_by(&mut self, from: TypeId, tool: ToolId, output: TypeId) -> Option<Route> {
+    pub(crate) fn route_by(&mut self, from: TypeId, tool: ToolId, output: TypeId) -> Option<Route> {
         let (search, graph) = self.search(from);
         let way = search.best_to_tool(graph, tool, output);
         self.complete(from, way)
@@ -92,7 +92,7 @@ impl Router {
     }
 
     /// Says that `to` cannot be derived from `from`, and what can be instead.
-    pub fn impossible(&mut self, from: TypeId, to: TypeId) -> Diagnostic {
+    pub(crate) fn impossible(&mut self, from: TypeId, to: TypeId) -> Diagnostic {
         let reachable = self.reachable(from);
         let graph = &*self.graph;
         let (from_name, to_name) = (&graph[from].name, &graph[to].name);

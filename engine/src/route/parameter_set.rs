@@ -10,7 +10,7 @@ pub struct ParameterSet {
 }
 
 impl ParameterSet {
-    pub const EVERYTHING: ParameterSet = ParameterSet {
+    pub(crate) const EVERYTHING: ParameterSet = ParameterSet {
         everything: true,
         bits: Vec::new(),
     };

@@ -12,7 +12,7 @@ use crate::limits;
 
 impl Router {
     /// The parameters that any route to `to` could use, which is what `:map=:to` keeps.
-    pub fn parameters_toward(&mut self, to: TypeId) -> ParameterSet {
+    pub(crate) fn parameters_toward(&mut self, to: TypeId) -> ParameterSet {
         self.toward
             .entry(to)
             .or_insert_with(|| gather_toward(&self.graph, to))

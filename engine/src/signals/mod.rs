@@ -148,7 +148,7 @@ pub fn die_of(signal: i32) -> ! {
 }
 
 /// Makes our own writes past `ulimit -f` fail instead of killing us. Tools are not affected.
-pub fn survive_file_size_limit() {
+pub(crate) fn survive_file_size_limit() {
     extern "C" fn carry_on(_: c_int) {}
 
     if set_handler(

@@ -38,7 +38,7 @@ pub enum Cause {
 
 impl Cause {
     /// The kind of cause, in a few words that statistics can be grouped by.
-    pub fn summary(&self) -> &'static str {
+    pub(crate) fn summary(&self) -> &'static str {
         match self {
             Cause::FirstRun => "first run",
             Cause::FileChanged(_) => "a file changed",

@@ -70,7 +70,7 @@ pub enum Refusal {
 
 impl Refusal {
     /// The kind of reason, in a few words that statistics can be grouped by.
-    pub fn summary(&self) -> &str {
+    pub(crate) fn summary(&self) -> &str {
         match self {
             Refusal::Stated(reason) => reason,
             Refusal::NoObserver(_) => "no observer works here",
@@ -118,11 +118,6 @@ impl Outcome {
     /// The absolute paths that an observed step sought in vain, up to their first missing part.
     pub fn sought(&self) -> Vec<PathBuf> {
         self.paths(|expect| matches!(expect, Expect::Absent))
-    }
-
-    /// Every path on which an observed step's result rests, folders and links included.
-    pub fn consulted(&self) -> Vec<PathBuf> {
-        self.paths(|_| true)
     }
 
     fn paths(&self, wanted: impl Fn(&Expect) -> bool) -> Vec<PathBuf> {

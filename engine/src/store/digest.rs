@@ -11,7 +11,7 @@ const LENGTH: usize = 24;
 pub struct Digest([u8; LENGTH]);
 
 impl Digest {
-    pub const LENGTH: usize = LENGTH;
+    pub(crate) const LENGTH: usize = LENGTH;
 
     pub fn of(bytes: &[u8]) -> Self {
         blake3::hash(bytes).into()

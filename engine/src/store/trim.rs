@@ -54,12 +54,12 @@ struct Survey {
 
 impl Cache {
     /// Counts `bytes` that were added to the cache. [`Cache::keep_to_limit`] acts on them.
-    pub fn grew(&self, bytes: u64) {
+    pub(crate) fn grew(&self, bytes: u64) {
         self.growth.fetch_add(bytes, Ordering::Relaxed);
     }
 
     /// Trims a little, if the cache has outgrown its limit.
-    pub fn keep_to_limit(&self) -> io::Result<()> {
+    pub(crate) fn keep_to_limit(&self) -> io::Result<()> {
         let growth = self.growth.swap(0, Ordering::Relaxed);
         let file = self.size_file()?;
         // With no estimate, claim to be full: trimming then makes a new one.

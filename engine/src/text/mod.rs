@@ -5,6 +5,6 @@ mod decode;
 mod diagnostic;
 mod source;
 
-pub use absence::absence;
+pub(crate) use absence::absence;
 pub use diagnostic::{Diagnostic, nearest};
 pub use source::{Source, Span};

@@ -188,3 +188,36 @@ fn graphviz_draws_objects_and_types() {
         .stdout_has(">:txt<")
         .stdout_has(">up.sh<");
 }
+
+#[test]
+fn a_label_with_slashes_is_copied_into_the_directory() {
+    let sandbox = sandbox();
+    sandbox.write("out/kept", "");
+    sandbox.odin(&["='../up' :name > out"]).succeeds();
+    assert_eq!(sandbox.list("out"), [".._up.name", "kept"]);
+}
+
+#[test]
+fn a_pipe_is_not_copied_as_a_directory() {
+    let sandbox = sandbox();
+    sandbox
+        .sh("mkdir from; mkfifo from/pipe; odin 'from > to'")
+        .fails()
+        .stderr_has("$WORK/from/pipe is no file, link or directory");
+    assert!(!sandbox.exists("to/pipe"));
+}
+
+#[test]
+fn a_file_behind_a_descriptor_is_added_to() {
+    let script = "echo old > log
+        odin 'a.txt > /dev/stdout' 'a.txt > /proc/self/fd/1' >> log
+        odin --dialect 1984 'a.txt > /dev/stdout' 'a.txt > /dev/fd/1' >> log
+        odin --compile-commands /dev/stdout --exec echo built >> log
+        cat log";
+    let log = "old\ntext\ntext\ntext\ntext\nbuilt\n[]\n";
+    sandbox()
+        .remove_env("ODINPKGS")
+        .sh(script)
+        .succeeds()
+        .stdout(log);
+}

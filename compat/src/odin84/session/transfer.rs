@@ -151,24 +151,12 @@ impl Session {
                 violated.push(format!("\"{name}\""));
             }
         }
-        let (noun, verb) = match violated.len() {
-            0 => return Ok(()),
-            1 => (
-                "sentinel",
-                if world == World::Real {
-                    "is"
-                } else {
-                    "would be"
-                },
-            ),
-            _ => (
-                "sentinels",
-                if world == World::Real {
-                    "are"
-                } else {
-                    "would be"
-                },
-            ),
+        let (noun, verb) = match (violated.len(), world) {
+            (0, _) => return Ok(()),
+            (1, World::Real) => ("sentinel", "is"),
+            (1, World::After(_)) => ("sentinel", "would be"),
+            (_, World::Real) => ("sentinels", "are"),
+            (_, World::After(_)) => ("sentinels", "would be"),
         };
         Err(Diagnostic::new(format!(
             "the {noun} {} {verb} violated",

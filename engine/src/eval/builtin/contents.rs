@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::eval::disk::FileState;
 use crate::eval::node::Value;
@@ -44,10 +44,11 @@ pub fn cat(task: &mut Task, list: Object) -> Result<Value, Halt> {
         for (part, path) in parts.iter().zip(&paths) {
             match part {
                 Part::Line(line) => joined.write_all(line)?,
-                Part::File(_, file) => match append(path, file, joined)? {
-                    true => {}
-                    false => stale = Some(path),
-                },
+                Part::File(_, file) => {
+                    if !append(path, file, joined)? {
+                        stale = Some(path);
+                    }
+                }
             }
         }
         Ok(())
@@ -75,7 +76,7 @@ fn part(task: &mut Task, element: Object) -> Result<Part, Halt> {
 }
 
 /// Copies a file, and says whether it was still `expected`.
-fn append(path: &PathBuf, expected: &FileState, joined: &mut dyn io::Write) -> io::Result<bool> {
+fn append(path: &Path, expected: &FileState, joined: &mut dyn io::Write) -> io::Result<bool> {
     let Ok(mut file) = File::open(path) else {
         return Ok(false);
     };

@@ -1,7 +1,5 @@
 //! The derivations that read a file of expressions: `:view`, `:source_names`, `:operation_names`.
 
-use std::fmt::Write;
-
 use bstr::ByteSlice;
 
 use crate::eval::node::Value;
@@ -50,16 +48,9 @@ pub fn source_names(task: &mut Task, file: Object) -> Result<Vec<u8>, Halt> {
 pub fn operation_names(task: &mut Task, file: Object) -> Result<Vec<u8>, Halt> {
     let mut text = String::new();
     for (_, operations) in halves(task, file)? {
-        let words: Vec<String> = operations.iter().map(Operation::to_string).collect();
-        let _ = writeln!(
-            text,
-            "{}",
-            words
-                .iter()
-                .map(|word| word.trim_start())
-                .collect::<Vec<_>>()
-                .join(" ")
-        );
+        let words: Vec<_> = operations.iter().map(Operation::to_string).collect();
+        let words: Vec<_> = words.iter().map(|word| word.trim_start()).collect();
+        text += &(words.join(" ") + "\n");
     }
     Ok(text.into())
 }

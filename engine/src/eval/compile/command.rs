@@ -9,6 +9,7 @@ use bstr::BString;
 use super::template::{Atom, Prefixed, Template, Term};
 use super::words;
 use crate::graph::{Formula, Graph};
+use crate::paths::shorten;
 use crate::program::Program;
 use crate::step::{Observed, Place, Step, Watch};
 
@@ -206,11 +207,11 @@ fn add_argument(step: &mut Step, term: &Term, item: Item, directory: &Path) {
     let mut argument = OsStr::from_bytes(prefix.map_or(&[], |(text, _)| text)).to_owned();
     match item {
         Item::Source(path) => {
-            let path = relative(&path, directory);
+            let path = shorten(&path, directory);
             argument.push(&path);
             step.inputs.push(path);
         }
-        Item::Mention(path) => argument.push(relative(&path, directory)),
+        Item::Mention(path) => argument.push(shorten(&path, directory)),
         Item::Derived(path) if path.is_dir() => {
             argument.push(&path);
             step.places.push(Place::Tree(path));
@@ -223,18 +224,6 @@ fn add_argument(step: &mut Step, term: &Term, item: Item, directory: &Path) {
         Item::Word(_) | Item::Flag => argument.push(item.into_word()),
     }
     step.arguments.push(argument);
-}
-
-/// The path from `directory` if it leads down from there, in a form that is no flag and no response file.
-fn relative(path: &Path, directory: &Path) -> PathBuf {
-    let Ok(below) = path.strip_prefix(directory) else {
-        return path.to_owned();
-    };
-    match below.as_os_str().as_bytes() {
-        [] => ".".into(),
-        [b'-' | b'@', ..] => Path::new(".").join(below),
-        _ => below.to_owned(),
-    }
 }
 
 impl Item {

@@ -11,7 +11,7 @@ use crate::step::{Observed, Toolchain, matches_any};
 
 /// The facts declared under one toolchain's name.
 #[derive(Clone, Debug, Default)]
-pub struct Family {
+pub(crate) struct Family {
     /// The facts about a run, which the step layer applies.
     toolchain: Arc<Toolchain>,
     /// Patterns for arguments that tune the output to this processor.

@@ -2,11 +2,9 @@
 
 use super::command::Item;
 use super::words;
+use crate::eval::object::FLAG;
 use crate::eval::{Halt, Object, Task};
 use crate::graph::{Builtin, Formula, Graph, Input, ParameterId, Reliance, Start, Tool};
-
-/// The value that a parameter has when it is written without one.
-const FLAG: &[u8] = b" ";
 
 /// The inputs that have values. All are built side by side, with the NEEDS.
 pub(super) fn gather<'t>(

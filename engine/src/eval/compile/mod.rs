@@ -20,7 +20,7 @@ use crate::store::Digest;
 use command::Bindings;
 pub use command::Item;
 pub use direct::Direct;
-pub use family::Family;
+pub(crate) use family::Family;
 use template::Template;
 pub use words::keep_whole;
 

@@ -19,7 +19,7 @@ impl Objects {
     }
 
     /// The `output` of `tool` applied to `object`, with no search, and keeping every parameter.
-    pub fn apply(&mut self, tool: ToolId, object: Object, output: TypeId) -> Object {
+    pub(crate) fn apply(&mut self, tool: ToolId, object: Object, output: TypeId) -> Object {
         let run = self.intern(Key::Run { tool, base: object });
         if self.graph[tool].outputs.len() == 1 {
             return run.into();
@@ -28,7 +28,7 @@ impl Objects {
     }
 
     /// `object/key`
-    pub fn select(&mut self, object: Object, key: &[u8]) -> Result<Object, Diagnostic> {
+    pub(crate) fn select(&mut self, object: Object, key: &[u8]) -> Result<Object, Diagnostic> {
         let id = match (self.key(object.id), self.class(object.id)) {
             (Key::Source(directory), _) => {
                 let directory = directory.clone();
@@ -52,7 +52,7 @@ impl Objects {
     }
 
     /// `object%name`
-    pub fn select_virtual(&mut self, object: Object, name: &[u8]) -> Object {
+    pub(crate) fn select_virtual(&mut self, object: Object, name: &[u8]) -> Object {
         if self.class(object.id) == Class::Reference {
             return self.defer(object, Deferred::Virtual(name.into()));
         }
@@ -71,7 +71,12 @@ impl Objects {
     }
 
     /// `object :order=:ty`
-    pub fn second_order(&mut self, object: Object, order: SecondOrder, ty: TypeId) -> Object {
+    pub(crate) fn second_order(
+        &mut self,
+        object: Object,
+        order: SecondOrder,
+        ty: TypeId,
+    ) -> Object {
         let base = match order {
             SecondOrder::Map | SecondOrder::Lookup => {
                 let useful = self.router.parameters_toward(ty);

@@ -25,8 +25,8 @@ use crate::route::Router;
 pub(super) use formula::Scope;
 pub(super) use identity::Identity;
 pub(super) use key::{Chore, Deferred, Key};
-pub(super) use parameters::Parameters;
 use parameters::Setting;
+pub(super) use parameters::{FLAG, Parameters};
 pub use traits::Class;
 use traits::{Nature, Traits};
 
@@ -95,12 +95,12 @@ impl Objects {
     }
 
     /// The host file at `path`, which is absolute.
-    pub fn source(&mut self, path: &Path) -> Object {
+    pub(crate) fn source(&mut self, path: &Path) -> Object {
         self.source_in(Path::new("/"), path)
     }
 
     /// The host file at `path`, which may be relative to the absolute `directory`.
-    pub fn source_in(&mut self, directory: &Path, path: &Path) -> Object {
+    pub(crate) fn source_in(&mut self, directory: &Path, path: &Path) -> Object {
         let mut full = PathBuf::with_capacity(directory.as_os_str().len() + 64);
         let start = path.is_relative().then_some(directory).into_iter();
         for component in start.chain([path]).flat_map(Path::components) {
@@ -134,17 +134,17 @@ impl Objects {
     }
 
     /// `=text`
-    pub fn word(&mut self, text: &[u8]) -> Object {
+    pub(crate) fn word(&mut self, text: &[u8]) -> Object {
         self.intern(Key::Word(text.into())).into()
     }
 
     /// A file that holds `contents`.
-    pub fn literal(&mut self, contents: &[u8]) -> Object {
+    pub(crate) fn literal(&mut self, contents: &[u8]) -> Object {
         self.intern(Key::Literal(contents.into())).into()
     }
 
     /// The list of `elements`.
-    pub fn list(&mut self, elements: &[Object]) -> Object {
+    pub(crate) fn list(&mut self, elements: &[Object]) -> Object {
         self.intern(Key::Sequence(elements.into())).into()
     }
 

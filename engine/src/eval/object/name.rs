@@ -44,7 +44,7 @@ impl Objects {
     }
 
     /// The last key in the object's name, and after it the type of the last step.
-    pub fn label(&self, object: Object) -> BString {
+    pub(crate) fn label(&self, object: Object) -> BString {
         let mut id = object.id;
         while let Key::ParameterFile { base, .. } = self.key(id) {
             id = base.id;

@@ -26,11 +26,11 @@ pub struct Setting {
 }
 
 /// The value of a parameter that is written without one.
-pub(super) const FLAG: &[u8] = b" ";
+pub const FLAG: &[u8] = b" ";
 
 impl Objects {
     /// `object +parameter=values`. With no values, it is the bare `+parameter`.
-    pub fn with_parameter(
+    pub(crate) fn with_parameter(
         &mut self,
         object: Object,
         parameter: ParameterId,

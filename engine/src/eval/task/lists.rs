@@ -85,7 +85,7 @@ impl Task<'_> {
     }
 
     /// The files and strings within `object`, repeats included. They are built, and sound.
-    pub fn build(&mut self, object: Object) -> Result<Vec<Object>, Halt> {
+    pub(crate) fn build(&mut self, object: Object) -> Result<Vec<Object>, Halt> {
         let flat = self.flat(object, Repeats::Keep)?;
         self.each(&flat.leaves, |task, leaf| task.need(leaf.id))?;
         self.absorb(flat.status)?;

@@ -39,13 +39,10 @@ impl Task<'_> {
         self.ready()?;
         match (product, self.evaluator.objects.class(self.id)) {
             (Product::Void, Class::Void) => Ok(Value::Nothing),
-            (Product::Text(text), Class::File) => self.write(&text, false),
             (Product::Files(paths), Class::File | Class::Void) => {
                 let files = self.install_outputs(&paths)?;
                 Ok(self.value_of(files))
             }
-            (Product::List(elements), Class::List) => Ok(Value::List(elements.into())),
-            (Product::Reference(referent), Class::Reference) => Ok(Value::Reference(referent)),
             _ => Err(Halt::error("its tool made something of another type")),
         }
     }

@@ -23,12 +23,12 @@ impl Runner {
     }
 
     /// How many steps are worth having under way beyond those that this machine can run.
-    pub fn remote_slots(&self) -> usize {
+    pub(crate) fn remote_slots(&self) -> usize {
         self.hosts.remote_slots()
     }
 
     /// While there are remote slots, keeps the tools that run here to this number.
-    pub fn set_local_slots(&self, limit: usize) {
+    pub(crate) fn set_local_slots(&self, limit: usize) {
         self.hosts.set_local_limit(limit);
     }
 }
