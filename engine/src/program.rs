@@ -50,8 +50,13 @@ impl Program {
             name = name.file_name()?.as_ref();
         }
         let candidates = which::which_in_all(name, Some(search_path), directory).ok()?;
+        // Most often the first is the link that we were called by, and one look at it tells.
+        let leads_to_us =
+            |path: &PathBuf| ourselves.is_some() && path.read_link().ok() == ourselves;
         candidates
-            .filter_map(|path| Program::at(directory.join(path)))
+            .map(|path| directory.join(path))
+            .filter(|path| !leads_to_us(path))
+            .filter_map(Program::at)
             .find(is_real)
     }
 

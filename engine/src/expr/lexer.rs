@@ -133,6 +133,11 @@ impl<'s> Lexer<'s> {
 
     /// Takes one piece of the source.
     fn advance(&mut self, variables: &dyn Variables) -> Result<(), Diagnostic> {
+        // Half of all pieces are a space, and every compiler call reads several packages.
+        if let [b' ', _, ..] = self.rest() {
+            self.skip(1);
+            self.last = Last::Blank;
+        }
         let (source, start) = (self.source, self.unread.start);
         let mut rest = self.rest();
         let piece = self

@@ -76,13 +76,14 @@ pub(super) fn elf_format(
 /// A digest of the paths that an index gives for the named libraries.
 pub(super) fn library_digest(index: &Path, names: &[BString]) -> io::Result<Digest> {
     let bytes = std::fs::read(index)?;
-    let mut paths: Vec<_> = bytes
-        .split_str("\0")
-        .filter(|text| {
-            text.rsplit_once_str("/")
-                .is_some_and(|(_, name)| names.iter().any(|wanted| wanted == name))
-        })
-        .collect();
+    let mut paths = Vec::new();
+    for name in names {
+        let ending = [b"/", &name[..], b"\0"].concat();
+        paths.extend(bytes.find_iter(&ending).map(|at| {
+            let start = bytes[..at].rfind_byte(0).map_or(0, |end| end + 1);
+            &bytes[start..at + 1 + name.len()]
+        }));
+    }
     paths.sort_unstable();
     Ok(Hasher::new().fields(paths).finish())
 }

@@ -60,16 +60,16 @@ pub(crate) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
         .any(|pattern| matches(pattern.as_bytes(), text))
 }
 
+/// Every call tries hundreds of short patterns, so this sets up no searcher unless it must.
 pub(super) fn matches(pattern: &[u8], text: &[u8]) -> bool {
-    let Some((start, pattern)) = pattern.split_once_str("*") else {
-        return pattern == text;
+    let mut parts = pattern.split(|&byte| byte == b'*');
+    let Some(rest) = parts.next().and_then(|start| text.strip_prefix(start)) else {
+        return false;
     };
-    let (middle, end) = pattern.rsplit_once_str("*").unwrap_or((b"", pattern));
-    let inside = text
-        .strip_prefix(start)
-        .and_then(|rest| rest.strip_suffix(end));
-    let mut parts = middle.split_str("*");
-    inside
+    let Some(end) = parts.next_back() else {
+        return rest.is_empty();
+    };
+    rest.strip_suffix(end)
         .and_then(|inside| {
             parts.try_fold(inside, |rest, part| {
                 Some(&rest[rest.find(part)? + part.len()..])

@@ -286,7 +286,7 @@ fn parts(path: &[u8]) -> Vec<BString> {
     slash
         .into_iter()
         .chain(
-            path.rsplit_str("/")
+            path.rsplit(|&byte| byte == b'/')
                 .filter(|part| !part.is_empty())
                 .map(BString::from),
         )
