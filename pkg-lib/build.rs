@@ -1,4 +1,4 @@
-//! Lists `PKGBASE`, `PKGLST` and the files of every package folder, for the library to embed.
+//! Lists the `PKG*` files and the files of every package folder, for the library to embed.
 
 use std::fmt::Write;
 use std::os::unix::fs::PermissionsExt;
@@ -8,7 +8,7 @@ use std::{env, fs, io};
 fn main() -> io::Result<()> {
     println!("cargo::rerun-if-changed=.");
 
-    let mut files = vec![PathBuf::from("PKGBASE"), PathBuf::from("PKGLST")];
+    let mut files = Vec::from(["PKGBASE", "PKGLST", "PKGYIELD"].map(PathBuf::from));
     for entry in fs::read_dir(".")? {
         let name = PathBuf::from(entry?.file_name());
         if name.is_dir() && name != Path::new("src") {

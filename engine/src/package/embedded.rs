@@ -40,6 +40,13 @@ pub(super) fn is_base(library: &'static [EmbeddedFile], package: &[u8]) -> bool 
     names_in(library, "PKGBASE").any(|name| name == package)
 }
 
+/// The names in `PKGYIELD`, such as `:s`, which the library gives up to any package that declares them.
+pub(super) fn yielded_names(
+    library: &'static [EmbeddedFile],
+) -> impl Iterator<Item = &'static [u8]> {
+    names_in(library, "PKGYIELD")
+}
+
 fn names_in(
     library: &'static [EmbeddedFile],
     list: &'static str,

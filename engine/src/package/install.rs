@@ -155,6 +155,11 @@ impl Installation<'_> {
             };
             texts.add_package(name, root.join(as_path(name)), &mut read)?;
         }
+        if manifest.embedded.is_some() {
+            let is_standard =
+                |name: &[u8]| embedded::package_names(self.library).any(|own| own == name);
+            texts.yield_names(is_standard, embedded::yielded_names(self.library))?;
+        }
         Ok(texts)
     }
 

@@ -8,12 +8,15 @@ use bstr::{BString, ByteSlice};
 use super::dg;
 use super::library::{as_path, graph_file};
 use crate::expr::Name;
-use crate::expr::lexer::Statement;
+use crate::expr::lexer::{Kind, Statement, Token};
 use crate::limits;
 use crate::text::{Diagnostic, Source};
 
 /// Gives the text of a `.dg` file.
 pub(super) type Reader<'a> = dyn FnMut(&Path) -> Result<Source, Diagnostic> + 'a;
+
+/// What goes before a name that a package has given up.
+const YIELDED_PREFIX: &[u8] = b"odin.";
 
 #[derive(Default)]
 pub(super) struct Texts {
@@ -27,6 +30,8 @@ pub(super) struct PackageText {
     pub directory: PathBuf,
     /// The stretches of text between INCLUDEs, in order, each with the index of its source.
     stretches: Vec<(usize, Range<usize>)>,
+    /// The names, each with its sign, that it has given up to another package.
+    yielded: Vec<&'static [u8]>,
 }
 
 impl Texts {
@@ -42,6 +47,7 @@ impl Texts {
             name: name.into(),
             directory,
             stretches,
+            yielded: Vec::new(),
         });
         Ok(())
     }
@@ -61,6 +67,7 @@ impl Texts {
             name: name.into(),
             directory: name.into(),
             stretches,
+            yielded: Vec::new(),
         });
     }
 
@@ -104,12 +111,40 @@ impl Texts {
         Ok(())
     }
 
+    /// Has the standard packages give up each of `names` that another package declares.
+    pub fn yield_names(
+        &mut self,
+        is_standard: impl Fn(&[u8]) -> bool,
+        names: impl Iterator<Item = &'static [u8]>,
+    ) -> Result<(), Diagnostic> {
+        let mut entries = Vec::new();
+        for package in self.packages.iter().filter(|own| !is_standard(&own.name)) {
+            entries.extend(self.statements(package)?);
+        }
+        let is_declared = |name: &&[u8]| entries.iter().any(|entry| spell(&entry.tokens, name));
+        let taken: Vec<_> = names.filter(is_declared).collect();
+        for package in self
+            .packages
+            .iter_mut()
+            .filter(|own| is_standard(&own.name))
+        {
+            package.yielded.clone_from(&taken);
+        }
+        Ok(())
+    }
+
     /// The entries of one package, as tokens.
     pub fn statements(&self, package: &PackageText) -> Result<Vec<Statement<'_>>, Diagnostic> {
         let stretches = package.stretches.iter();
-        stretches
+        let mut statements: Vec<_> = stretches
             .flat_map(|(source, range)| dg::statements(&self.sources[*source], range.clone()))
-            .collect()
+            .collect::<Result<_, _>>()?;
+        for name in &package.yielded {
+            for statement in &mut statements {
+                rename(&mut statement.tokens, name);
+            }
+        }
+        Ok(statements)
     }
 
     /// Feeds `hasher` with everything here.
@@ -123,6 +158,22 @@ impl Texts {
                 .update(b"\0")
                 .update(source.text())
                 .update(b"\0");
+        }
+    }
+}
+
+/// Whether the tokens start with this sign and word.
+fn spell(tokens: &[Token<'_>], name: &[u8]) -> bool {
+    matches!((tokens, name), ([first, second, ..], [sign, word @ ..])
+        if first.is_sign(*sign) && second.word() == Some(word))
+}
+
+fn rename(tokens: &mut [Token<'_>], name: &[u8]) {
+    for at in 0..tokens.len() {
+        if spell(&tokens[at..], name)
+            && let Kind::Word { text, .. } = &mut tokens[at + 1].kind
+        {
+            *text = [YIELDED_PREFIX, text].concat().into();
         }
     }
 }

@@ -137,6 +137,25 @@ fn a_new_language_joins_models_and_scans() {
 }
 
 #[test]
+fn names_that_the_original_left_free_belong_to_whoever_declares_them() {
+    let own = "*.i => :i; :i 'interface' => :FILE; :wrapper 'its C' => :c;
+        :s 'several' => :LIST; :call 'one' => :REFERENCE; +output 'a title' => :first;
+        EXEC (/bin/cp) (:i) wrapper => (:wrapper);
+        COLLECT (:c :o) (+output) => (:s); COLLECT (:c) => (:call);";
+    let sandbox = with_library(&[("own", own)]);
+    sandbox.write("a.i", &sandbox.read("main.c"));
+    prints(&sandbox, "a.i +output=title :exe", "C\n");
+    shows(
+        &sandbox,
+        "main.c +output=title :s :labels",
+        "main.c.o\ntitle\n",
+    );
+    assert!(!sandbox.path("title").exists());
+    let assembly = sandbox.odin(&["main.c :odin.s >"]);
+    assembly.succeeds().stdout_has("main:");
+}
+
+#[test]
 fn a_copy_of_a_standard_package_can_stand_in_for_it() {
     let sandbox = with_library(&[]);
     let script = r#"odin -R; rm -r lib/cc; cp -r "$ODIN"/*/PKGS/cc "$ODIN"/*/PKGS/yacc lib
