@@ -102,7 +102,7 @@ impl From<Root> for Expression {
 }
 
 impl SecondOrder {
-    pub const ALL: [SecondOrder; 5] = [
+    pub(crate) const ALL: [SecondOrder; 5] = [
         Self::Map,
         Self::Recurse,
         Self::Extract,

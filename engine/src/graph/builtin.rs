@@ -9,10 +9,10 @@ impl TypeId {
     pub const FILE: TypeId = TypeId::new(1);
     pub const LIST: TypeId = TypeId::new(2);
     pub const VOID: TypeId = TypeId::new(3);
-    pub const REFERENCE: TypeId = TypeId::new(4);
+    pub(crate) const REFERENCE: TypeId = TypeId::new(4);
     pub(crate) const EXECUTABLE: TypeId = TypeId::new(5);
     pub const GENERIC: TypeId = TypeId::new(6);
-    pub const PIPE: TypeId = TypeId::new(7);
+    pub(crate) const PIPE: TypeId = TypeId::new(7);
     pub(crate) const DERIVED_DIRECTORY: TypeId = TypeId::new(8);
 
     /// Whether the engine, not a package, defines this type.
@@ -136,7 +136,7 @@ builtins! {
 
 impl Builtin {
     /// The type that this derivation makes.
-    pub const fn output(self) -> TypeId {
+    pub(crate) const fn output(self) -> TypeId {
         TypeId::new(SUPERTYPES.len() + self as usize)
     }
 }

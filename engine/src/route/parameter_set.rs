@@ -20,7 +20,7 @@ impl ParameterSet {
         self.everything || self.bits.get(word).is_some_and(|word| word & bit != 0)
     }
 
-    pub fn insert(&mut self, parameter: ParameterId) {
+    pub(crate) fn insert(&mut self, parameter: ParameterId) {
         let (word, bit) = position(parameter);
         self.grow(word + 1);
         self.bits[word] |= bit;

@@ -39,7 +39,7 @@ impl Stamp {
     /// The stamp, unless the file changed so lately that a further change could leave it the same.
     ///
     /// Call it before reading the file.
-    pub fn settled(stat: &Stat) -> Option<Self> {
+    pub(crate) fn settled(stat: &Stat) -> Option<Self> {
         let now = clock_gettime(ClockId::Realtime);
         let now = i128::from(now.tv_sec) * SECOND + i128::from(now.tv_nsec);
         let changed = i128::from(stat.st_ctime) * SECOND + i128::from(stat.st_ctime_nsec);

@@ -91,7 +91,7 @@ impl Cache {
     }
 
     /// Keeps trimming away from a folder of derived files until the guard is dropped.
-    pub fn hold(folder: &Path) -> io::Result<File> {
+    pub(crate) fn hold(folder: &Path) -> io::Result<File> {
         let guard = File::open(folder)?;
         guard.lock_shared()?;
         Ok(guard)
