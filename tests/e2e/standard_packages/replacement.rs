@@ -143,7 +143,7 @@ fn names_that_the_original_left_free_belong_to_whoever_declares_them() {
         EXEC (/bin/cp) (:i) wrapper => (:wrapper);
         COLLECT (:c :o) (+output) => (:s); COLLECT (:c) => (:call);";
     let sandbox = with_library(&[("own", own)]);
-    sandbox.write("a.i", &sandbox.read("main.c"));
+    sandbox.write("a.i", sandbox.read("main.c"));
     prints(&sandbox, "a.i +output=title :exe", "C\n");
     shows(
         &sandbox,
