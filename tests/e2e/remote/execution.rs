@@ -78,6 +78,10 @@ fn a_step_that_cannot_go_remote_runs_here_with_its_reason() {
         ("gcc -c ../dated.c", "the clock"),
         ("gcc -c ../embeds.c", "a scan would miss"),
         ("gcc -Wall -c ../parser.c", "a file that was not sent"),
+        (
+            "mkdir -p ../a=b; ln -sf /usr/bin/gcc ../a=b; $(command -v acd) $WORK/a=b/gcc -c ../greet.c",
+            "`=` in its path",
+        ),
     ] {
         assert_invisible(&sandbox, script);
         assert_remarked(&sandbox, reason);
