@@ -61,9 +61,27 @@ int main(int argc, char **argv) {
 
 #[test]
 fn libffi_with_autoconf_and_libtool() {
-    let build = "mkdir build; cd build; ../configure --disable-docs --disable-builddir; make -j2";
-    let products = "fficonfig.h src/*.o src/*/*.o .libs/libffi.so";
-    builds_alike_and_from_the_cache(&Sandbox::new(), &fetch::libffi(), build, products);
+    let sandbox = Sandbox::new();
+    fetch::copy(&fetch::libffi(), &sandbox.path("libffi"));
+    let configure = "rm -rf build; mkdir build; cd build; ../libffi/configure --disable-docs --disable-builddir";
+    let build = "cd build; make -j2 >&2; sha256sum fficonfig.h src/*.o src/*/*.o .libs/libffi.so";
+
+    sandbox.bare(configure).succeeds();
+    let bare = sandbox.bare(build);
+    bare.succeeds();
+    sandbox.sh(configure).succeeds();
+    sandbox.sh(build).succeeds().stdout(bare.out());
+
+    let (_, misses, uncacheable) = sandbox.stats().counts();
+    sandbox.sh(configure).succeeds();
+    // config.guess compiles twice in a folder with a random name, and once from standard input.
+    let again = sandbox.stats();
+    assert!(
+        again.misses <= misses + 2 && again.uncacheable <= uncacheable + 1,
+        "{}",
+        again.json
+    );
+    sandbox.cached(build).succeeds().stdout(bare.out());
 }
 
 #[test]
