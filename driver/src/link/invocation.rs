@@ -7,10 +7,10 @@ use std::ffi::{OsStr, OsString};
 use std::fmt::Display;
 use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
-use std::panic;
 use std::path::{Path, PathBuf};
 use std::process::{self, ExitCode, ExitStatus};
 use std::sync::Arc;
+use std::{mem, panic};
 
 use odin_descr::call::Call;
 use odin_descr::{Description, Error};
@@ -144,8 +144,10 @@ impl Invocation {
         settings: &Settings,
     ) -> Result<Evaluation<'a>, odin_engine::text::Diagnostic> {
         let graph = package::transient_graph(odin_pkg_lib::FILES, &call.packages())?;
-        let mut evaluator =
-            Evaluator::transient(Arc::new(graph), Arc::new(settings.runner()), directory);
+        let graph = Arc::new(graph);
+        // The process ends with the call, sooner than the graph could be freed.
+        mem::forget(Arc::clone(&graph));
+        let mut evaluator = Evaluator::transient(graph, Arc::new(settings.runner()), directory);
         evaluator.options.program = Some(self.program.clone());
         Ok(Evaluation::new(call, evaluator))
     }

@@ -235,7 +235,8 @@ impl Evaluator {
             self.home = Home::at(cache);
             self.forget();
         }
-        self.pool.set_width(self.options.max_builds);
+        self.pool
+            .set_width(self.options.max_builds, self.options.keep_going);
         let mut stale = self.agenda.restart();
         self.restart_cycles();
         let marked = self.database.rows::<()>(Table::Redo).into_iter();

@@ -7,13 +7,18 @@ use std::io;
 use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::thread;
+use std::time::{Duration, Instant};
 
 use crossbeam_channel::{Receiver, Sender};
 use jobserver::{Acquired, HelperThread};
 
 use super::make::inherited_jobserver;
 use super::object::ObjectId;
+use crate::signals;
 use crate::step::{Outcome, Runner, Step};
+
+/// After a step this short, the wait for the next order would be much of a worker's time.
+const BRIEF: Duration = Duration::from_millis(20);
 
 /// A step, and what became of it.
 #[derive(Debug)]
@@ -30,7 +35,7 @@ struct Order {
 }
 
 enum Event {
-    Finished(ObjectId, Box<Ran>),
+    Finished(ObjectId, Box<Ran>, Duration),
     /// None if the jobserver has broken down.
     Token(Option<Acquired>),
 }
@@ -38,7 +43,11 @@ enum Event {
 pub(super) struct Pool {
     pub runner: Arc<Runner>,
     width: usize,
+    /// Whether a step may begin before the end of the one before it has been looked at.
+    may_run_ahead: bool,
+    steps_are_brief: bool,
     queued: VecDeque<Order>,
+    /// The steps that the workers have, or will take as soon as they are free.
     running: usize,
     workers: Option<Workers>,
 }
@@ -64,6 +73,8 @@ impl Pool {
         Pool {
             runner,
             width: 1,
+            may_run_ahead: false,
+            steps_are_brief: false,
             queued: VecDeque::new(),
             running: 0,
             workers: None,
@@ -71,10 +82,17 @@ impl Pool {
     }
 
     /// Sets how many steps may be under way at once.
-    pub fn set_width(&mut self, max_builds: Option<usize>) {
+    pub fn set_width(&mut self, max_builds: Option<usize>, keep_going: bool) {
         let local = max_builds.unwrap_or_else(processors).max(1);
         self.runner.set_local_slots(local);
         self.width = local.saturating_add(self.runner.remote_slots());
+        self.may_run_ahead = keep_going && local > 1 && self.width == local;
+        self.steps_are_brief = false;
+        if let Some(workers) = self.workers.as_ref().filter(|_| self.running == 0)
+            && workers.count > self.width
+        {
+            self.workers = None;
+        }
     }
 
     /// The steps that were submitted and have not come back.
@@ -83,7 +101,12 @@ impl Pool {
     }
 
     pub fn room(&self) -> usize {
-        self.width.saturating_sub(self.load())
+        let has_own_slots =
+            (self.workers.as_ref()).is_some_and(|workers| workers.jobserver.is_none());
+        let runs_ahead = self.may_run_ahead && self.steps_are_brief && has_own_slots;
+        let orders_per_worker = if runs_ahead { 2 } else { 1 };
+        let capacity = self.width.saturating_mul(orders_per_worker);
+        capacity.saturating_sub(self.load())
     }
 
     pub fn submit(&mut self, id: ObjectId, step: Step) {
@@ -119,24 +142,23 @@ impl Pool {
 
     /// Gives up the steps that have not begun.
     pub fn cancel(&mut self) -> Vec<(ObjectId, Ran)> {
-        let cancel = |Order { id, step, .. }| {
-            (
-                id,
-                Ran {
-                    step,
-                    outcome: Err(io::ErrorKind::Interrupted.into()),
-                },
-            )
-        };
-        self.queued.drain(..).map(cancel).collect()
+        let waiting = self
+            .workers
+            .iter()
+            .flat_map(|workers| workers.orders.1.try_iter());
+        let mut cancelled: Vec<_> = waiting.map(Order::cancel).collect();
+        self.running -= cancelled.len();
+        cancelled.extend(self.queued.drain(..).map(Order::cancel));
+        cancelled
     }
 
     fn handle(&mut self, event: Event) -> Option<(ObjectId, Ran)> {
         let workers = self.workers.as_mut()?;
         let mut finished = None;
         match event {
-            Event::Finished(id, ran) => {
+            Event::Finished(id, ran, duration) => {
                 self.running -= 1;
+                self.steps_are_brief = duration < BRIEF;
                 finished = Some((id, *ran));
             }
             Event::Token(Some(token)) => {
@@ -155,8 +177,8 @@ impl Pool {
         let workers = self.workers.get_or_insert_with(Workers::new);
         workers.tokens.truncate(tokens_needed);
         while workers.jobserver.is_none() || self.running < free_slots + workers.tokens.len() {
-            if self.queued.is_empty() || (workers.count == self.running && workers.hire().is_err())
-            {
+            let lacks_worker = workers.count <= self.running && workers.count < self.width;
+            if self.queued.is_empty() || (lacks_worker && workers.hire().is_err()) {
                 break;
             }
             if let Some(order) = self.queued.pop_front() {
@@ -187,6 +209,12 @@ impl Order {
             .unwrap_or_else(|_| Err(io::Error::other("the runner failed")));
         (id, Ran { step, outcome })
     }
+
+    fn cancel(self) -> (ObjectId, Ran) {
+        let Order { id, step, .. } = self;
+        let outcome = Err(io::ErrorKind::Interrupted.into());
+        (id, Ran { step, outcome })
+    }
 }
 
 impl Workers {
@@ -210,8 +238,12 @@ impl Workers {
         let (orders, events) = (self.orders.1.clone(), self.events.0.clone());
         thread::Builder::new().name("step".into()).spawn(move || {
             for order in orders {
-                let (id, ran) = order.carry_out();
-                let _ = events.send(Event::Finished(id, Box::new(ran)));
+                let start = Instant::now();
+                let (id, ran) = match signals::received() {
+                    None => order.carry_out(),
+                    Some(_) => order.cancel(),
+                };
+                let _ = events.send(Event::Finished(id, Box::new(ran), start.elapsed()));
             }
         })?;
         self.count += 1;

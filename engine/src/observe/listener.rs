@@ -33,7 +33,7 @@ const CHILD_STACK_BYTES: usize = 64 * 1024;
 pub(super) enum Waking {
     /// The kernel hands the processor back and forth if it can; otherwise as `Spin`.
     Best,
-    /// We stay awake for a moment after each call.
+    /// We share a processor with the tool, or else stay awake for a moment after each call.
     Spin,
 }
 
@@ -108,6 +108,10 @@ impl Observer for Listener {
 
     fn spins(&self) -> bool {
         self.spins
+    }
+
+    fn is_direct(&self) -> bool {
+        true
     }
 
     fn descriptors(&self) -> [Option<BorrowedFd<'_>>; 2] {

@@ -11,6 +11,7 @@ mod capture;
 mod decode;
 mod detached;
 mod filter;
+mod huddle;
 mod launch;
 mod listener;
 mod process;
@@ -123,6 +124,8 @@ pub(crate) trait Watcher {
 pub(crate) struct Options {
     /// Lets `readlink` and `getcwd` pass unseen.
     pub waive_readlink: bool,
+    /// The tool starts no threads, so it loses nothing by being held on one processor for a while.
+    pub single_threaded: bool,
     /// Gives the tool a terminal like ours on that stream, instead of a pipe.
     pub terminal_stdout: bool,
     pub terminal_stderr: bool,
@@ -233,7 +236,7 @@ fn run_under(
     });
     let mut observer = start_first(methods, &tool)?;
     drop(tool);
-    let status = session::attend(&mut *observer, capture, launch, watcher)?;
+    let status = session::attend(&mut *observer, capture, launch, options, watcher)?;
     Ok((status, observer.name()))
 }
 

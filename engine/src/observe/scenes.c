@@ -2,6 +2,7 @@
 #define _GNU_SOURCE
 #include <fcntl.h>
 #include <pthread.h>
+#include <sched.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
@@ -100,6 +101,17 @@ static int call_32_bit(void) {
 #endif
 }
 
+/* How many processors it may use, once the observer has had time to notice a pause. */
+static int processors_at_rest(void) {
+    cpu_set_t allowed;
+    int waits = 0;
+    do {
+        usleep(20000);
+        sched_getaffinity(0, sizeof allowed, &allowed);
+    } while (CPU_COUNT(&allowed) == 1 && ++waits < 100);
+    return CPU_COUNT(&allowed);
+}
+
 int main(int argc, char **argv) {
 #define SCENE(name) if (strcmp(argv[1], name) == 0)
     SCENE("paths") paths(argv);
@@ -115,6 +127,7 @@ int main(int argc, char **argv) {
     SCENE("32-bit") return call_32_bit();
     SCENE("connect") creat("there", 0600), connect_to("there");
     SCENE("map-input") mmap(NULL, 1, PROT_READ, MAP_PRIVATE, 0, 0);
+    SCENE("processors") return processors_at_rest();
     SCENE("copy-input") dup(0);
     return 0;
 }

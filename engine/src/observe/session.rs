@@ -11,7 +11,8 @@ use rustix::process::{Pid, WaitOptions};
 
 use super::capture::{self, Capture};
 use super::decode::Decoder;
-use super::{Escape, Failure, Launch, Stream, Watcher, detached};
+use super::huddle::{self, Huddle};
+use super::{Escape, Failure, Launch, Options, Stream, Watcher, detached};
 use crate::signals;
 
 /// How long a spinning observer stays awake. Calls come in bursts, with gaps shorter than this.
@@ -39,12 +40,24 @@ pub(super) enum Event {
     Deserted,
 }
 
+/// How to wait for an event.
+#[derive(Clone, Copy)]
+enum Wait {
+    Sleep,
+    SpinThenSleep,
+    AtMost(Duration),
+}
+
 /// The source of a running tool's stopped calls.
 pub(super) trait Observer {
     fn name(&self) -> &'static str;
     fn tool(&self) -> Pid;
     /// Whether waking us is so slow that we had better not sleep at once.
     fn spins(&self) -> bool;
+    /// Whether the tool's calls come straight to this thread, with no process in between.
+    fn is_direct(&self) -> bool {
+        false
+    }
     /// What to poll for the next event.
     fn descriptors(&self) -> [Option<BorrowedFd<'_>>; 2];
     /// The event that the result of that poll announces.
@@ -68,25 +81,36 @@ pub(super) fn attend(
     observer: &mut dyn Observer,
     mut capture: Capture,
     launch: &Launch<'_>,
+    options: Options,
     watcher: &mut dyn Watcher,
 ) -> Result<ExitStatus, Failure> {
     let registration = signals::Registration::new(observer.tool());
     let mut decoder = Decoder::new(launch, observer.tool());
+    let may_huddle = options.single_threaded && observer.spins() && observer.is_direct();
+    let mut huddle = may_huddle.then(Huddle::new).flatten();
     let (status, alone) = loop {
-        match next_event(observer, &mut capture, |stream, bytes| {
+        let wait = match &huddle {
+            Some(huddle) if huddle.is_formed() => Wait::AtMost(huddle::PAUSE),
+            None if observer.spins() => Wait::SpinThenSleep,
+            _ => Wait::Sleep,
+        };
+        match next_event(observer, &mut capture, wait, |stream, bytes| {
             watcher.output(stream, bytes)
         })? {
             Event::Call(call) => {
+                huddle
+                    .iter_mut()
+                    .for_each(|huddle| huddle.join(call.thread));
                 decoder.decode(&call, watcher);
                 if !observer.resume() {
                     watcher.escaped(Escape::Interrupted);
                 }
             }
             Event::Ended { status, alone } => break (status, alone),
-            Event::Nothing | Event::Deserted => {}
+            Event::Nothing | Event::Deserted => huddle.iter_mut().for_each(Huddle::disperse),
         }
     };
-    drop(registration);
+    drop((huddle, registration));
     capture.drain([PollFlags::IN; 2], |stream, bytes| {
         watcher.output(stream, bytes)
     });
@@ -110,24 +134,29 @@ pub(super) fn attend(
 fn next_event(
     observer: &mut dyn Observer,
     capture: &mut Capture,
+    wait: Wait,
     receive: impl FnMut(Stream, &[u8]),
 ) -> Result<Event, Failure> {
     let ([calls, end], [stdout, stderr]) = (observer.descriptors(), capture.descriptors());
     // The streams come last, so that they are looked at after a call is known to be waiting.
-    let [calls, end, stdout, stderr] = poll([calls, end, stdout, stderr], observer.spins());
+    let [calls, end, stdout, stderr] = poll([calls, end, stdout, stderr], wait);
     capture.drain([stdout, stderr], receive);
     observer.next([calls, end])
 }
 
 /// Waits until one of the descriptors is ready, or a signal comes.
-fn poll(descriptors: [Option<BorrowedFd<'_>>; 4], spins: bool) -> [PollFlags; 4] {
+fn poll(descriptors: [Option<BorrowedFd<'_>>; 4], wait: Wait) -> [PollFlags; 4] {
     let Some(filler) = descriptors.into_iter().flatten().next() else {
         return [PollFlags::empty(); 4];
     };
     let mut polled = descriptors
         .map(|descriptor| PollFd::from_borrowed_fd(descriptor.unwrap_or(filler), PollFlags::IN));
-    if !(spins && spin(&mut polled)) {
-        let _ = rustix::event::poll(&mut polled, None);
+    let timeout = match wait {
+        Wait::AtMost(duration) => Timespec::try_from(duration).ok(),
+        Wait::Sleep | Wait::SpinThenSleep => None,
+    };
+    if !(matches!(wait, Wait::SpinThenSleep) && spin(&mut polled)) {
+        let _ = rustix::event::poll(&mut polled, timeout.as_ref());
     }
     std::array::from_fn(|index| {
         descriptors[index].map_or(PollFlags::empty(), |_| polled[index].revents())
@@ -171,7 +200,7 @@ fn keep(observer: &mut dyn Observer, capture: &mut Capture) {
             let kept = [observer.descriptors(), capture.descriptors(), destinations];
             detached::close_all_but({ kept }.as_flattened_mut());
         }
-        match next_event(observer, capture, relay) {
+        match next_event(observer, capture, Wait::Sleep, relay) {
             Ok(Event::Call(_)) => _ = observer.resume(),
             Ok(Event::Nothing | Event::Ended { .. }) => {}
             Ok(Event::Deserted) | Err(_) => return capture.drain([PollFlags::IN; 2], relay),

@@ -277,6 +277,21 @@ fn output_larger_than_a_pipe_streams_through() {
 }
 
 #[test]
+fn a_tool_gets_its_processors_back_after_a_burst_of_calls() {
+    let options = Options {
+        single_threaded: true,
+        ..Options::default()
+    };
+    let allowed = || rustix::thread::sched_getaffinity(None).unwrap();
+    let before = allowed();
+    let (_scratch, program) = scenes();
+    each(&program, &["processors"], options, |seen| {
+        assert_eq!(seen.status.code(), Some(before.count() as i32 % 256));
+        assert_eq!(allowed(), before);
+    });
+}
+
+#[test]
 fn a_terminal_passes_bytes_unchanged() {
     let options = Options {
         terminal_stderr: true,

@@ -12,7 +12,7 @@ use super::environment::{OBSERVED_VARIABLE, is_terminal};
 use super::record::Recorder;
 use super::remote::HEADERS_VARIABLE;
 use super::transcript::write_to_console;
-use super::{Console, Stdin, Step, Stream, Transcript};
+use super::{Console, Kind, Stdin, Step, Stream, Transcript};
 use crate::observe::{self, Escape, Failure, Launch, Options, PathCall, Watcher};
 use crate::signals;
 
@@ -98,6 +98,8 @@ pub(super) fn observe(
     variables.push((OBSERVED_VARIABLE.into(), "1".into()));
     let options = Options {
         waive_readlink: recorder.is_vouched(),
+        single_threaded: recorder.is_vouched()
+            && matches!(step.kind, Kind::Compile | Kind::Fortran),
         terminal_stdout: is_terminal(step, Stream::Stdout),
         terminal_stderr: is_terminal(step, Stream::Stderr),
     };

@@ -12,6 +12,8 @@ use super::{Cache, Digest, Shelf, Stamp};
 /// From this size on, a note in the cache costs less than reading the file.
 const NOTED_SIZE: u64 = 128 << 10;
 const CHUNK: usize = 64 << 10;
+/// For a small file, fresh pages for the buffer cost more than further reads.
+const SMALL_CHUNK: usize = 16 << 10;
 
 /// Opens a regular file. Anything else is an error, and a pipe does not block.
 pub(crate) fn open_regular(path: &Path) -> io::Result<(File, Stat)> {
@@ -90,7 +92,10 @@ impl<'a> Digests<'a> {
             return Err(io::Error::other("not a regular file"));
         }
         let (mut file, _) = open_regular(path)?;
-        let wanted = (stat.st_size as usize).saturating_add(1).min(CHUNK);
+        let wanted = match stat.st_size as u64 {
+            ..NOTED_SIZE => (stat.st_size as usize + 1).min(SMALL_CHUNK),
+            _ => CHUNK,
+        };
         if self.buffer.len() < wanted {
             self.buffer = vec![0; wanted];
         }

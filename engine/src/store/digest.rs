@@ -43,7 +43,9 @@ impl From<blake3::Hash> for Digest {
 
 impl fmt::Display for Digest {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
+        let mut padded = [0; blake3::OUT_LEN];
+        padded[..Self::LENGTH].copy_from_slice(&self.0);
+        f.write_str(&blake3::Hash::from(padded).to_hex()[..2 * Self::LENGTH])
     }
 }
 

@@ -136,7 +136,7 @@ impl Cache {
 
     /// Opens an entry, and marks it as just used.
     pub(crate) fn use_entry(&self, shelf: Shelf, name: Digest) -> io::Result<File> {
-        let file = File::open(self.entry(shelf, name)?)?;
+        let (file, _) = open_regular(&self.entry(shelf, name)?)?;
         let now = Timespec {
             tv_sec: 0,
             tv_nsec: UTIME_NOW,

@@ -25,6 +25,11 @@ fn ninja() -> Side {
         .within("ninja")
 }
 
+/// Deleting thousands of files would slow the timed run: ext4 may pass over each freed inode.
+fn set_aside(paths: &str) -> String {
+    format!("old=$(mktemp -d -p ..); for path in {paths}; do [ ! -e $path ] || mv $path $old; done")
+}
+
 pub fn nothing_to_do(options: &Options) -> Vec<Line> {
     let steps = options.scaled(10_000);
     let [odin, ninja] =
@@ -44,8 +49,8 @@ pub fn copies(options: &Options) -> Vec<Line> {
         ..race(sandbox, options.rounds(5))
     }
     .run([
-        Side::odin().before("rm -rf $ODIN joined"),
-        ninja().before("rm -rf ninja/{out,joined,.ninja_log}"),
+        Side::odin().before(set_aside("$ODIN joined")),
+        ninja().before(set_aside("ninja/{out,joined,.ninja_log}")),
     ]);
     vec![
         Line::new(
