@@ -10,6 +10,7 @@ use indexmap::IndexMap;
 use odin_engine::text::{Diagnostic, Source};
 
 use super::name::{Argument, Name, Operation, Root, quote};
+use super::plan::Nesting;
 use super::spec::{RuleId, Spec, Structure, TypeId};
 use crate::paths;
 
@@ -108,6 +109,7 @@ pub struct Objects {
     pub stand_ins: HashMap<PathBuf, ObjectId>,
     /// Folders that tools were given in place of `/`.
     pub mirrors: HashSet<PathBuf>,
+    pub nesting: Nesting,
 }
 
 /// Where a name was written.
@@ -137,6 +139,7 @@ impl Objects {
             table: IndexMap::new(),
             stand_ins: HashMap::new(),
             mirrors: HashSet::new(),
+            nesting: Nesting::default(),
         }
     }
 

@@ -13,6 +13,15 @@ use super::name::Argument;
 use super::objects::{Application, ObjectId, Objects, Parameter, Recipe};
 use super::spec::{Arc, Input, Mapping, RuleId, Spec, Structure, Tool, TypeId};
 
+/// What a derivation shares with those that it starts, for the objects that its rules name.
+#[derive(Default)]
+pub struct Nesting {
+    /// How many tools are waiting for their inputs.
+    depth: usize,
+    /// The object behind each name, or `None` while it is being planned.
+    constants: HashMap<BString, Option<ObjectId>>,
+}
+
 impl Objects {
     /// `base +parameters :goal`
     pub fn derive(
@@ -198,12 +207,17 @@ impl<'p> Planner<'p> {
         if let Some(&object) = self.planned.get(&goal) {
             return Some(object);
         }
-        self.met_limit |= self.open.len() == limits::GRAPH_DEPTH;
+        self.met_limit |= self.objects.nesting.depth == limits::GRAPH_DEPTH;
         if self.met_limit || self.open.contains(&goal) {
             return None;
         }
         self.open.push(goal);
+        self.objects.nesting.depth += 1;
         let object = self.by_best_route(goal);
+        self.objects.nesting.depth -= 1;
+        if self.objects.nesting.depth == 0 {
+            self.objects.nesting.constants.clear();
+        }
         self.open.pop();
         self.planned.extend(object.map(|object| (goal, object)));
         object
@@ -275,11 +289,7 @@ impl<'p> Planner<'p> {
         let rule = &spec[id];
         let inputs = rule.inputs.iter().map(|input| match input {
             Input::Type { file_type, .. } => self.object(*file_type),
-            Input::Constant(name) => Some(self.objects.listed(
-                &Source::inline(name.clone()),
-                0..name.len(),
-                &spec.folder,
-            )),
+            Input::Constant(name) => self.constant(name),
         });
         let inputs = inputs.collect::<Option<_>>()?;
         let (mappings, passes_all) = match &rule.tool {
@@ -307,6 +317,19 @@ impl<'p> Planner<'p> {
             origin: self.objects[self.base].origin.clone(),
         };
         Some(self.add(Recipe::Made(Rc::new(application)), rule.output.file_type))
+    }
+
+    /// The object that a rule names as an input. No rule can help to make its own input.
+    fn constant(&mut self, name: &BString) -> Option<ObjectId> {
+        let objects = &mut *self.objects;
+        if let Some(&object) = objects.nesting.constants.get(name) {
+            return object;
+        }
+        objects.nesting.constants.insert(name.clone(), None);
+        let source = Source::inline(name.clone());
+        let object = Some(objects.listed(&source, 0..name.len(), &self.spec.folder));
+        objects.nesting.constants.insert(name.clone(), object);
+        object
     }
 
     /// The value of a homomorphism's parameter: an object if it names a type, else the word.

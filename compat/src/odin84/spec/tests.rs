@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::odin84::objects::Objects;
+use crate::odin84::objects::{Objects, Recipe};
 
 fn spec(text: &str) -> Result<Spec, Diagnostic> {
     Spec::new(Source::inline(text), "/spec".into())
@@ -59,6 +59,46 @@ fn an_extension_gives_only_a_type_that_no_tool_makes() {
         ["x.1.a", "x.used", "x.b", "d.a/x"].map(type_name),
         ["a", "used", ".null", ".null"]
     );
+}
+
+/// The recipes along the last input of each tool behind `x.a :t0`, up to one that no tool makes.
+fn last_inputs(rules: &str) -> Vec<Recipe> {
+    let spec = std::rc::Rc::new(spec(&format!("a ATOMIC \"\"\n{rules}")).unwrap());
+    let mut objects = Objects::new(spec.clone(), "/sentinels".into());
+    let file = objects.source("/x.a".into());
+    let goal = objects.derive(file, &[], spec.find(b"t0").unwrap());
+    let below = |&object: &_| match objects.recipe(object) {
+        Recipe::Made(application) => application.inputs.last().copied(),
+        _ => None,
+    };
+    let chain = std::iter::successors(goal.ok(), below);
+    chain.map(|object| objects.recipe(object).clone()).collect()
+}
+
+#[test]
+fn a_rule_does_not_make_the_object_that_it_names() {
+    let chain = last_inputs("t0 \"\": USER x : a : \"k.a :t0\"");
+    assert!(matches!(&chain[..], [_, Recipe::Fault(why)] if why.contains("cannot be derived")));
+}
+
+#[test]
+fn objects_that_rules_name_are_planned_once_and_to_a_limited_depth() {
+    let rule = |n| {
+        format!(
+            "t{n} \"\": USER x : a : \"k.a :t{0}\" : \"k.a :t{0}\"\n",
+            n + 1
+        )
+    };
+    let rules = move |count| String::from_iter((0..count).map(rule)) + &format!("a => t{count}");
+    assert!(matches!(last_inputs(&rules(60))[60], Recipe::Source(_)));
+
+    // A test has less stack than a program.
+    let deep = std::thread::Builder::new().stack_size(8 << 20);
+    let check = move || {
+        let chain = last_inputs(&rules(600));
+        assert!(matches!(chain.last(), Some(Recipe::Fault(why)) if why.contains("in a row")));
+    };
+    deep.spawn(check).unwrap().join().unwrap();
 }
 
 fn entry() -> impl Strategy<Value = String> {
