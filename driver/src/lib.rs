@@ -6,3 +6,6 @@ pub mod cli;
 pub mod link;
 mod settings;
 mod shell;
+
+#[cfg(fuzzing)]
+pub use settings::fuzz;

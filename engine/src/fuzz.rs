@@ -2,7 +2,7 @@
 
 use crate::graph::Graph;
 use crate::text::Diagnostic;
-use crate::{package, step};
+use crate::{eval, package, step};
 
 /// The checked graph of a package. `other.dg` holds the same text, for `INCLUDE` to find.
 pub fn package(text: &[u8]) -> Result<Graph, Diagnostic> {
@@ -14,4 +14,8 @@ pub fn records(bytes: &[u8]) {
     step::fuzz::stored(bytes);
     step::fuzz::dependency_file(bytes);
     step::fuzz::program(bytes);
+}
+
+pub fn hooks(text: &[u8]) {
+    eval::check_hooks(text);
 }

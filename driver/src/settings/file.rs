@@ -22,8 +22,16 @@ pub(super) fn read(
     if !path.is_file() {
         return Ok(());
     }
-    let source = Source::read(path)?;
-    let fault = |span: Range<usize>, cause: &str| fault(path, &source, span, cause);
+    apply(path, &Source::read(path)?, home, settings)
+}
+
+pub(super) fn apply(
+    path: &Path,
+    source: &Source,
+    home: Option<&Path>,
+    settings: &mut Settings,
+) -> Result<(), Diagnostic> {
+    let fault = |span: Range<usize>, cause: &str| fault(path, source, span, cause);
     let text = str::from_utf8(source.text()).map_err(|error| {
         fault(
             error.valid_up_to()..error.valid_up_to() + 1,
@@ -46,7 +54,7 @@ pub(super) fn read(
             continue;
         };
         let origin = Origin::File {
-            line: line_at(&source, key.span().start),
+            line: line_at(source, key.span().start),
         };
         let text = text_of(value.get_ref(), definition.form, path, home);
         if let Err(cause) = text.and_then(|text| settings.choose(definition, text, origin)) {

@@ -5,6 +5,8 @@
 
 mod catalogue;
 mod file;
+#[cfg(fuzzing)]
+pub mod fuzz;
 mod remote;
 mod value;
 

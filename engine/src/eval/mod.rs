@@ -32,6 +32,9 @@ mod task;
 mod tool;
 mod verify;
 
+#[cfg(fuzzing)]
+pub(crate) use builtin::hooks::check_parts as check_hooks;
+
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};

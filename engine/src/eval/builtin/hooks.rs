@@ -144,6 +144,20 @@ fn plain<'t>(input: &mut &'t [u8]) -> Parsed<&'t [u8], EmptyError> {
         .parse_next(input)
 }
 
+/// Cuts a text into parts, and checks that they make it up again if it has no escapes.
+#[cfg(any(test, fuzzing))]
+pub(crate) fn check_parts(text: &[u8]) {
+    let written = |part| match part {
+        Part::Text(text) => text.to_vec(),
+        Part::Hook(Hook { file, ty, data }) => {
+            assert!(unescaped(data).len() <= data.len());
+            [b"(|", file, b"|", ty, b"|", data, b"|)"].concat()
+        }
+    };
+    let whole: Vec<u8> = parts(text).into_iter().flat_map(written).collect();
+    assert!(whole == text || text.contains(&b'\\'));
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -180,12 +194,7 @@ mod tests {
         #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..ProptestConfig::default() })]
         #[test]
         fn no_byte_is_lost(text in "[(|)ab\n]{0,40}") {
-            let written = |part| match part {
-                Part::Text(text) => text.to_vec(),
-                Part::Hook(Hook { file, ty, data }) => [b"(|", file, b"|", ty, b"|", data, b"|)"].concat(),
-            };
-            let whole: Vec<u8> = parts(text.as_bytes()).into_iter().flat_map(written).collect();
-            prop_assert_eq!(whole, text.as_bytes());
+            check_parts(text.as_bytes());
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The derivations that the engine performs itself.
 
 mod contents;
-mod hooks;
+pub(super) mod hooks;
 mod model;
 
 use std::os::unix::ffi::OsStringExt;

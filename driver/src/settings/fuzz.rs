@@ -1,0 +1,20 @@
+//! A way in to the settings' parsers, for `tests/fuzz`.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use odin_engine::text::{Diagnostic, Source};
+
+use super::{Settings, definitions, file};
+
+/// The faults of a text as `config.toml`. It is also tried as the value of each variable.
+pub fn settings(source: &Source) -> Vec<Diagnostic> {
+    let mut settings = Settings::default();
+    for definition in definitions() {
+        let _ = (definition.apply)(&mut settings, OsStr::from_bytes(source.text()));
+    }
+    let (path, home) = (Path::new("config.toml"), Some(Path::new("/home/user")));
+    let fault = file::apply(path, source, home, &mut settings).err();
+    settings.faults.into_iter().chain(fault).collect()
+}
