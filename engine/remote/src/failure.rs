@@ -89,12 +89,16 @@ impl Failure {
     }
 
     /// What a user might do about a server that fails this way.
-    pub fn remedy(&self) -> &'static str {
+    pub fn remedy(&self, over_tls: bool) -> &'static str {
         match (self, self.code()) {
             (Self::TimedOut, _) => "check the server and the network, or raise ODINREMOTETIMEOUT",
             (Self::Credentials(_), _) => "check ODINREMOTEROOTS, ODINREMOTECERT and ODINREMOTEKEY",
             (Self::Unreachable(_), _) if self.in_full().to_lowercase().contains("certificate") => {
                 "name the server's authority in ODINREMOTEROOTS, and this client's certificate in ODINREMOTECERT"
+            }
+            // TLS 1.3 turns a client away after the handshake, so we may see only a closed connection.
+            (Self::Unreachable(_), _) if over_tls => {
+                "check that the server runs at this host and port, and whether it wants grpc://, or a client's certificate in ODINREMOTECERT"
             }
             (Self::Unreachable(_), _) => {
                 "check that the server runs at this host and port, and whether it wants grpc:// or grpcs://"
@@ -152,6 +156,13 @@ mod tests {
         ] {
             assert_eq!(pause(code, 1), None);
         }
+    }
+
+    #[test]
+    fn a_closed_connection_may_mean_a_missing_certificate_only_over_tls() {
+        let closed = Failure::Unreachable(Status::cancelled("connection closed").into());
+        assert!(closed.remedy(true).contains("ODINREMOTECERT"));
+        assert!(!closed.remedy(false).contains("ODINREMOTECERT"));
     }
 
     #[test]

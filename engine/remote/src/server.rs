@@ -106,7 +106,7 @@ impl Server {
             }),
             Err(failure) => Err(Ailment {
                 cause: self.options.headers.redact(&failure.in_full()),
-                remedy: failure.remedy(),
+                remedy: failure.remedy(self.address.tls),
             }),
         }
     }
