@@ -1,10 +1,14 @@
 //! Signals reach the tool, and we end as it does.
 
 use std::fs;
+use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::Path;
 use std::process::{Child, Stdio};
+use std::thread::available_parallelism;
 
 use odin_tests::Sandbox;
+use rustix::fs::{Mode, OFlags};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use super::wait_until;
@@ -26,49 +30,80 @@ fn processes_in_group(leader: &Child) -> Vec<String> {
         .collect()
 }
 
-/// Starts a compile that waits for ever on a header, as a job of its own.
-fn stuck_compile(observer: &str, sources: &str) -> (Sandbox, Child) {
-    let sandbox = Sandbox::new();
-    sandbox
-        .write("a.c", "#include \"slow.h\"\n")
-        .write("b.c", "#include \"slow.h\"\n");
-    sandbox.bare("mkfifo slow.h").succeeds();
-    let mut command = sandbox.command("bash");
-    command.args([
-        "-c",
-        &format!("ulimit -c 0; exec env --default-signal gcc -c {sources}"),
-    ]);
-    command
-        .env("ODINOBSERVER", observer)
-        .process_group(0)
-        .stderr(Stdio::null());
-    let compile = command.spawn().unwrap();
-    wait_until("the compiler runs", || {
-        processes_in_group(&compile).contains(&"cc1".into())
-    });
-    (sandbox, compile)
+/// A compile, as a job of its own, in which each source waits for ever on a header.
+struct StuckCompile {
+    sandbox: Sandbox,
+    job: Child,
+    _header_writers: Vec<OwnedFd>,
 }
 
-#[track_caller]
-fn assert_ends_by(signal: Signal, sandbox: &Sandbox, mut compile: Child) {
-    assert_eq!(compile.wait().unwrap().signal(), Some(signal.as_raw()));
-    wait_until("no process is left", || {
-        processes_in_group(&compile).is_empty()
-    });
-    // gcc itself does not clean up after this one.
-    if signal != Signal::QUIT {
-        assert_eq!(sandbox.list("../tmp"), [""; 0]);
+impl StuckCompile {
+    fn start(observer: &str, sources: &[&str]) -> Self {
+        let sandbox = Sandbox::new();
+        for source in sources {
+            sandbox.write(source, format!("#include \"{source}.h\"\n"));
+            sandbox.bare(&format!("mkfifo {source}.h")).succeeds();
+        }
+        let job = sandbox
+            .command("bash")
+            .args([
+                "-c",
+                "ulimit -c 0; exec env --default-signal gcc -c $@",
+                "-",
+            ])
+            .args(sources)
+            .env("ODINOBSERVER", observer)
+            .process_group(0)
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        // An earlier signal may catch cc1 opening its output, which gcc's clean-up then misses.
+        let running = sources.iter().take(available_parallelism().unwrap().get());
+        let writers = running.map(|source| open_once_read(&sandbox.path(format!("{source}.h"))));
+        Self {
+            _header_writers: writers.collect(),
+            sandbox,
+            job,
+        }
     }
-    sandbox.sh("rm slow.h; touch slow.h; gcc -c a.c").succeeds();
+
+    fn pid(&self) -> Pid {
+        Pid::from_child(&self.job)
+    }
+
+    #[track_caller]
+    fn assert_ends_by(mut self, signal: Signal) {
+        assert_eq!(self.job.wait().unwrap().signal(), Some(signal.as_raw()));
+        wait_until("no process is left", || {
+            processes_in_group(&self.job).is_empty()
+        });
+        // gcc itself does not clean up after this one.
+        if signal != Signal::QUIT {
+            assert_eq!(self.sandbox.list("../tmp"), [""; 0]);
+        }
+        let again = "rm a.c.h; touch a.c.h; gcc -c a.c";
+        self.sandbox.sh(again).succeeds();
+    }
+}
+
+/// The writing end of a FIFO, as soon as it has a reader.
+fn open_once_read(fifo: &Path) -> OwnedFd {
+    let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    let mut writer = None;
+    wait_until("the compiler opens its header", || {
+        writer = rustix::fs::open(fifo, flags, Mode::empty()).ok();
+        writer.is_some()
+    });
+    writer.unwrap()
 }
 
 #[test]
 fn a_signal_to_us_alone_ends_every_process_of_the_tool() {
     for observer in OBSERVERS {
         for signal in [Signal::INT, Signal::TERM, Signal::HUP, Signal::QUIT] {
-            let (sandbox, compile) = stuck_compile(observer, "a.c");
-            kill_process(Pid::from_child(&compile), signal).unwrap();
-            assert_ends_by(signal, &sandbox, compile);
+            let compile = StuckCompile::start(observer, &["a.c"]);
+            kill_process(compile.pid(), signal).unwrap();
+            compile.assert_ends_by(signal);
         }
     }
 }
@@ -76,17 +111,17 @@ fn a_signal_to_us_alone_ends_every_process_of_the_tool() {
 #[test]
 fn a_signal_to_the_job_ends_it() {
     for observer in OBSERVERS {
-        let (sandbox, compile) = stuck_compile(observer, "a.c");
-        kill_process_group(Pid::from_child(&compile), Signal::INT).unwrap();
-        assert_ends_by(Signal::INT, &sandbox, compile);
+        let compile = StuckCompile::start(observer, &["a.c"]);
+        kill_process_group(compile.pid(), Signal::INT).unwrap();
+        compile.assert_ends_by(Signal::INT);
     }
 }
 
 #[test]
 fn a_signal_ends_compiles_that_run_side_by_side() {
-    let (sandbox, compile) = stuck_compile("seccomp", "a.c b.c");
-    kill_process(Pid::from_child(&compile), Signal::TERM).unwrap();
-    assert_ends_by(Signal::TERM, &sandbox, compile);
+    let compile = StuckCompile::start("seccomp", &["a.c", "b.c"]);
+    kill_process(compile.pid(), Signal::TERM).unwrap();
+    compile.assert_ends_by(Signal::TERM);
 }
 
 #[test]
