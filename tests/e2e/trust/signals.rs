@@ -5,8 +5,8 @@ use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Stdio};
-use std::thread::available_parallelism;
 
+use odin_engine::eval::processors;
 use odin_tests::Sandbox;
 use rustix::fs::{Mode, OFlags};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
@@ -15,19 +15,18 @@ use super::wait_until;
 
 const OBSERVERS: [&str; 3] = ["seccomp", "ptrace", "none"];
 
-/// The names of the live processes in the group that `leader` was started in.
-fn processes_in_group(leader: &Child) -> Vec<String> {
+/// Whether a process still lives in the group that `leader` was started in.
+fn group_lives(leader: &Child) -> bool {
     let group = leader.id().to_string();
-    let statuses = fs::read_dir("/proc")
+    fs::read_dir("/proc")
         .unwrap()
-        .filter_map(|entry| fs::read_to_string(entry.ok()?.path().join("stat")).ok());
-    statuses
-        .filter_map(|status| {
-            let (name, rest) = status.split_once('(')?.1.rsplit_once(") ")?;
-            let fields: Vec<_> = rest.split(' ').collect();
-            (fields[0] != "Z" && fields[2] == group).then(|| name.to_owned())
+        .filter_map(|entry| fs::read_to_string(entry.ok()?.path().join("stat")).ok())
+        .any(|status| {
+            status.rsplit_once(") ").is_some_and(|(_, rest)| {
+                let fields: Vec<_> = rest.split(' ').collect();
+                fields[0] != "Z" && fields[2] == group
+            })
         })
-        .collect()
 }
 
 /// A compile, as a job of its own, in which each source waits for ever on a header.
@@ -58,10 +57,12 @@ impl StuckCompile {
             .spawn()
             .unwrap();
         // An earlier signal may catch cc1 opening its output, which gcc's clean-up then misses.
-        let running = sources.iter().take(available_parallelism().unwrap().get());
+        let running = sources.iter().take(processors());
         let writers = running.map(|source| open_once_read(&sandbox.path(format!("{source}.h"))));
+        let _header_writers = writers.collect();
+        assert!(group_lives(&job));
         Self {
-            _header_writers: writers.collect(),
+            _header_writers,
             sandbox,
             job,
         }
@@ -74,9 +75,7 @@ impl StuckCompile {
     #[track_caller]
     fn assert_ends_by(mut self, signal: Signal) {
         assert_eq!(self.job.wait().unwrap().signal(), Some(signal.as_raw()));
-        wait_until("no process is left", || {
-            processes_in_group(&self.job).is_empty()
-        });
+        wait_until("no process is left", || !group_lives(&self.job));
         // gcc itself does not clean up after this one.
         if signal != Signal::QUIT {
             assert_eq!(self.sandbox.list("../tmp"), [""; 0]);
