@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use odin_engine::step::Runner;
-use odin_engine::step::remote::{HEADERS_VARIABLE, Host};
+use odin_engine::step::distributed::{HEADERS_VARIABLE, Host};
 use odin_engine::store::Cache;
 use odin_remote::{Address, BuildHost, Options, Server};
 

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 
-use odin_engine::step::remote::{BlobName, Contents, Files, Finished, Job, Node};
+use odin_engine::step::distributed::{BlobName, Contents, Files, Finished, Job, Node};
 
 use crate::blob::{Blob, from_digest, name_of};
 use crate::capabilities::Capabilities;

@@ -5,7 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Cursor, Read};
 use std::sync::Arc;
 
-use odin_engine::step::remote::{BlobName, Contents};
+use odin_engine::step::distributed::{BlobName, Contents};
 use sha2::{Digest, Sha256};
 
 use crate::api;

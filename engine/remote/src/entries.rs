@@ -4,7 +4,7 @@
 //! files named `0`, `1` and so on, newest first. Two writers may race to extend the list; the
 //! loser's entry is then forgotten, which costs a miss.
 
-use odin_engine::step::remote::BlobName;
+use odin_engine::step::distributed::BlobName;
 use odin_engine::store::Digest;
 use tonic::Code;
 

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
-use odin_engine::step::remote::{
+use odin_engine::step::distributed::{
     BlobName, Contents, Executor, Finished, Job, SharedCache, Trouble,
 };
 use odin_engine::store::{Cache, Digest};

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
-use odin_engine::step::remote::BlobName;
+use odin_engine::step::distributed::BlobName;
 use tonic::Code;
 
 use crate::api::content_addressable_storage_client::ContentAddressableStorageClient as Client;

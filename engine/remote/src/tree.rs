@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::ffi::OsStr;
 use std::path::{Component, Path, PathBuf};
 
-use odin_engine::step::remote::{BlobName, Files, Node};
+use odin_engine::step::distributed::{BlobName, Files, Node};
 use prost::Message;
 
 use crate::api;
@@ -166,7 +166,7 @@ fn child(folder: &Path, name: &str) -> Result<PathBuf> {
 
 #[cfg(test)]
 mod tests {
-    use odin_engine::step::remote::Contents;
+    use odin_engine::step::distributed::Contents;
 
     use super::*;
 

@@ -9,6 +9,7 @@
 mod cause;
 mod check;
 mod declared;
+pub mod distributed;
 mod environment;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
@@ -20,7 +21,6 @@ mod outcome;
 mod places;
 mod process;
 mod record;
-pub mod remote;
 mod replay;
 mod rule;
 mod runner;
@@ -35,6 +35,9 @@ use std::sync::Arc;
 
 pub use crate::observe::Stream;
 pub use cause::Cause;
+/// The name under which `distributed` was first exported.
+#[doc(hidden)]
+pub use distributed as remote;
 pub use environment::OBSERVED_VARIABLE;
 pub use manifest::{Verified, verify};
 pub use outcome::{Outcome, Output, Refusal, Source};
