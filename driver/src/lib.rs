@@ -4,6 +4,7 @@ mod actions;
 mod classic;
 pub mod cli;
 pub mod link;
+mod options;
 mod settings;
 mod shell;
 

@@ -18,7 +18,7 @@ use super::compile_commands::CompileCommands;
 use super::figures::{count, counted, duration};
 use super::output_file::OutputFile;
 use super::{links, report};
-use crate::cli::BuildOptions;
+use crate::options::BuildOptions;
 
 /// Where programs are sought when `PATH` is not set.
 const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";

@@ -10,7 +10,7 @@ use clap_complete::Shell;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
-use crate::cli::{self, Options, Section};
+use crate::options::{self, Options, Section};
 use crate::settings::definitions;
 
 const ODIN_STATUS: &str = "0 on success, 1 on any failure. With --exec, the status is the program's own: \
@@ -47,14 +47,19 @@ const OTHER_VARIABLES: Section = Section {
 };
 
 pub(super) fn write_man_pages(share: &Path) -> Result<()> {
-    let odin = man_page(Options::command(), cli::SECTIONS, ODIN_STATUS, "acd")?;
+    let odin = man_page(Options::command(), options::SECTIONS, ODIN_STATUS, "acd")?;
     write(&share.join("man/man1/odin.1"), &odin)?;
-    let acd = man_page(cli::acd::command(), cli::acd::SECTIONS, ACD_STATUS, "odin")?;
+    let acd = man_page(
+        options::acd::command(),
+        options::acd::SECTIONS,
+        ACD_STATUS,
+        "odin",
+    )?;
     write(&share.join("man/man1/acd.1"), &acd)
 }
 
 pub(super) fn write_completions(share: &Path) -> Result<()> {
-    for mut command in [Options::command(), cli::acd::command()] {
+    for mut command in [Options::command(), options::acd::command()] {
         let name = command.get_name().to_owned();
         for (shell, path) in [
             (Shell::Bash, format!("bash-completion/completions/{name}")),

@@ -25,7 +25,7 @@ mod wording;
 
 use anyhow::Result;
 
-use crate::cli::Options;
+use crate::options::Options;
 use crate::settings::Settings;
 
 /// Does what the options ask for, if it is one of the actions that build nothing.

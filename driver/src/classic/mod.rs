@@ -9,30 +9,49 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::rc::Rc;
 
-use odin_descr::{Description, Dialect, Error, Interpreter, Invocation, Passes};
+use odin_descr::{Description, Error, Interpreter, Invocation, Passes};
 use odin_engine::eval::Native;
 use odin_engine::graph::Graph;
 use odin_engine::signals;
 use odin_engine::text::Diagnostic;
 
-use crate::link::{self, Purpose};
 use crate::settings::Settings;
 use options::{Misuse, Options, USAGE};
 
 /// The status for a bad command line or a description that cannot be read. Other errors give 1.
 const UNUSABLE: u8 = 255;
 
-/// Runs the description that the call name and the options select.
-pub(crate) fn main(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
-    match &words[..] {
-        [option, files @ ..] if call_name == "acd" && option == "--check" => check_all(files),
-        _ => with_description(call_name, words, Purpose::Run),
-    }
+/// A command line, and the description that its call name and options select.
+pub(crate) struct Request {
+    pub description: Description,
+    pub invocation: Invocation,
 }
 
-/// Prints the call as an Odin expression.
-pub(crate) fn expression(call_name: &OsStr, words: Vec<OsString>) -> ExitCode {
-    with_description(call_name, words, Purpose::PrintExpression)
+impl Request {
+    /// A fault is reported here, and the error is the status to end with.
+    pub fn read(call_name: &OsStr, words: &[OsString]) -> Result<Self, ExitCode> {
+        let options = Options::parse(call_name, words.to_vec()).map_err(|Misuse(cause)| {
+            let usage = format!("{cause}\nusage: {} {USAGE}", call_name.display());
+            complain(call_name, usage.as_bytes());
+            ExitCode::from(UNUSABLE)
+        })?;
+        let found = Description::find(options.description());
+        let invocation = options.invocation;
+        Ok(Self {
+            description: found.map_err(|error| conclude(&invocation.call_name, Err(error)))?,
+            invocation,
+        })
+    }
+
+    pub fn run(&self) -> ExitCode {
+        let ending = run(&self.description, &self.invocation);
+        conclude(&self.invocation.call_name, ending)
+    }
+
+    pub fn print_expressions(&self) -> ExitCode {
+        let ending = print_expressions(&self.description, &self.invocation);
+        conclude(&self.invocation.call_name, ending)
+    }
 }
 
 /// `odin --descr`: adds each description to `graph` as a package, and gives the code of their tools.
@@ -58,40 +77,6 @@ fn named(file: &OsStr) -> Result<Description, Error> {
     } else {
         Description::find(file)
     }
-}
-
-fn with_description(call_name: &OsStr, words: Vec<OsString>, purpose: Purpose) -> ExitCode {
-    let options = match Options::parse(call_name, words) {
-        Ok(options) => options,
-        Err(Misuse(cause)) => {
-            let name = call_name.display();
-            complain(
-                call_name,
-                format!("{cause}\nusage: {name} {USAGE}").as_bytes(),
-            );
-            return UNUSABLE.into();
-        }
-    };
-    let invocation = &options.invocation;
-    let ending = match (Description::find(options.description()), purpose) {
-        (Ok(found), _) if found.dialect() == Dialect::Call => {
-            let purpose = if invocation.is_rehearsal {
-                Purpose::PrintExpression
-            } else {
-                purpose
-            };
-            return link::call_described(
-                &found,
-                &invocation.call_name,
-                &invocation.arguments,
-                purpose,
-            );
-        }
-        (Ok(found), Purpose::Run) => run(&found, invocation),
-        (Ok(found), Purpose::PrintExpression) => print_expressions(&found, invocation),
-        (Err(error), _) => Err(error),
-    };
-    conclude(&invocation.call_name, ending)
 }
 
 fn run(description: &Description, invocation: &Invocation) -> Result<(), Error> {
@@ -120,7 +105,7 @@ fn print_expressions(description: &Description, invocation: &Invocation) -> Resu
 }
 
 /// `acd --check FILE...`
-fn check_all(files: &[OsString]) -> ExitCode {
+pub(crate) fn check_all(files: &[OsString]) -> ExitCode {
     if files.is_empty() {
         complain("acd".as_ref(), b"usage: acd --check FILE");
         return UNUSABLE.into();

@@ -10,9 +10,9 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 use std::process::ExitCode;
 
-use odin_descr::{Description, Dialect};
+use odin_descr::{Description, Dialect, Invocation};
 
-use crate::{classic, cli};
+use crate::{classic, options};
 pub(crate) use compiler::{is_compiler_name, real_compiler};
 
 /// The program's own name.
@@ -23,7 +23,7 @@ const OTHER: &str = "other";
 
 /// What is wanted of a command line.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Purpose {
+enum Purpose {
     Run,
     PrintExpression,
 }
@@ -39,11 +39,11 @@ pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
     match arguments.split_first() {
         Some((option, rest)) if option == "--expr" => launch(rest, Purpose::PrintExpression),
         Some((option, _)) if option == "--help" || option == "-h" || option == "--version" => {
-            cli::acd::command().get_matches_from([&program, option]);
+            options::acd::command().get_matches_from([&program, option]);
             ExitCode::SUCCESS
         }
         None if matches!(Description::installed(ACD.as_ref()), Ok(None)) => {
-            eprint!("{}", cli::acd::command().render_help());
+            eprint!("{}", options::acd::command().render_help());
             ExitCode::FAILURE
         }
         _ => launch(&arguments, Purpose::Run),
@@ -93,20 +93,37 @@ fn called_as(name: &OsStr, compiler: &OsStr, arguments: &[OsString], purpose: Pu
     }
 }
 
-/// Serves a call for which the classic options have chosen a call description.
-pub(crate) fn call_described(
-    description: &Description,
-    name: &OsStr,
-    arguments: &[OsString],
-    purpose: Purpose,
-) -> ExitCode {
-    invocation::serve(description, name, name, arguments, purpose)
-}
-
-fn run_classic(name: &OsStr, arguments: &[OsString], purpose: Purpose) -> ExitCode {
-    match purpose {
-        Purpose::Run => classic::main(name, arguments.to_vec()),
-        Purpose::PrintExpression => classic::expression(name, arguments.to_vec()),
+/// Serves a call that takes the classic options, which may yet choose a call description.
+fn run_classic(name: &OsStr, words: &[OsString], purpose: Purpose) -> ExitCode {
+    if let [option, files @ ..] = words
+        && (name == ACD && option == "--check" && purpose == Purpose::Run)
+    {
+        return classic::check_all(files);
+    }
+    let request = match classic::Request::read(name, words) {
+        Ok(request) => request,
+        Err(status) => return status,
+    };
+    let Invocation {
+        call_name,
+        arguments,
+        is_rehearsal,
+        ..
+    } = &request.invocation;
+    let serve = |purpose| {
+        invocation::serve(
+            &request.description,
+            call_name,
+            call_name,
+            arguments,
+            purpose,
+        )
+    };
+    match (request.description.dialect(), purpose) {
+        (Dialect::Call, _) if *is_rehearsal => serve(Purpose::PrintExpression),
+        (Dialect::Call, _) => serve(purpose),
+        (_, Purpose::Run) => request.run(),
+        (_, Purpose::PrintExpression) => request.print_expressions(),
     }
 }
 

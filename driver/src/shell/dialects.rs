@@ -10,7 +10,7 @@ use odin_engine::{package, signals};
 
 use super::variables::Values;
 use super::view::{self, View};
-use crate::cli::{DialectOptions, Mode, ShellOptions};
+use crate::options::{DialectOptions, Mode, ShellOptions};
 use crate::settings::Settings;
 
 pub(crate) fn run(

@@ -27,7 +27,7 @@ use std::process::ExitCode;
 use odin_engine::signals;
 use odin_engine::text::Source;
 
-use crate::cli::ShellOptions;
+use crate::options::ShellOptions;
 use crate::settings::Settings;
 pub(crate) use console::label_of;
 use session::{Done, Session, Stop};

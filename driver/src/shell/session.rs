@@ -18,7 +18,7 @@ use super::variables::{Detail, Values, Verification};
 use super::view::{self, View};
 use super::watch::Watched;
 use crate::classic;
-use crate::cli::ShellOptions;
+use crate::options::ShellOptions;
 use crate::settings::Settings;
 
 /// Why commands stop.

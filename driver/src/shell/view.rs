@@ -14,7 +14,7 @@ use rustix::fs::Access;
 use tempfile::TempDir;
 
 use super::console::{note, print};
-use crate::cli::ShellOptions;
+use crate::options::ShellOptions;
 
 pub(super) struct View {
     /// Absolute and physical.

@@ -1,19 +1,14 @@
 //! The command line of `odin`: reads it, and hands each action to the module that does it.
 
-pub(crate) mod acd;
-mod help;
-mod options;
-
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use anyhow::Result;
 use odin_engine::text::Diagnostic;
 
+use crate::options::Options;
 use crate::settings::Settings;
 use crate::{actions, shell};
-pub(crate) use help::Section;
-pub(crate) use options::{BuildOptions, DialectOptions, Mode, Options, SECTIONS, ShellOptions};
 
 /// The whole of the program `odin`.
 pub fn main() -> ExitCode {
