@@ -14,8 +14,18 @@ use rustix::process::{Pid, Signal, kill_process_group};
 
 const TIME_LIMIT: Duration = Duration::from_secs(120);
 
+/// Where the expected output comes from.
+#[derive(Clone, Copy)]
+pub enum Reference {
+    /// The `.out` file beside the script.
+    Recorded,
+    /// A run of the script with no links and no cache.
+    Bare,
+}
+
 pub struct Case {
     pub script: PathBuf,
+    pub reference: Reference,
     /// A value for `$ODINOBSERVER`.
     pub observer: Option<&'static str>,
 }
@@ -24,11 +34,16 @@ struct Outcome {
     /// Standard output, and a last line that says how the script ended.
     transcript: String,
     stderr: String,
-    /// The commands under `cached` that ran a compiler.
+    /// The commands under `cached`, `uncompiled` or `unopened` that ran a tool.
     misses: String,
 }
 
 impl Case {
+    /// Whether the script makes mounts, which not every machine allows.
+    pub fn mounts(&self) -> bool {
+        text(&fs::read(&self.script).unwrap()).contains("unshare ")
+    }
+
     pub fn judge(&self) -> Result<(), String> {
         let mut sandbox = Sandbox::without_links();
         sandbox.set_env("BASH_ENV", crate::home().join("prelude.sh"));
@@ -37,9 +52,16 @@ impl Case {
             sandbox.set_env("ODINOBSERVER", observer);
         }
 
-        let expected = match fs::read(self.script.with_extension("out")) {
-            Ok(recorded) => text(&recorded),
-            Err(_) => {
+        let recorded = self.script.with_extension("out");
+        let expected = match self.reference {
+            Reference::Recorded => match fs::read(&recorded) {
+                Ok(bytes) => text(&bytes),
+                Err(error) => return Err(format!("cannot read {}: {error}", recorded.display())),
+            },
+            Reference::Bare if recorded.exists() => {
+                return Err(format!("{} would never be read", recorded.display()));
+            }
+            Reference::Bare => {
                 let bare = self.run_bare(&sandbox)?;
                 start_afresh_with_links(&mut sandbox);
                 bare
@@ -51,7 +73,7 @@ impl Case {
             return Err(difference + &actual.stderr);
         }
         if !actual.misses.is_empty() {
-            return Err(format!("these ran a compiler:\n{}", actual.misses));
+            return Err(format!("these ran a tool:\n{}", actual.misses));
         }
         Ok(())
     }

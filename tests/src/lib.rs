@@ -16,6 +16,8 @@ pub use sandbox::Sandbox;
 pub use servers::{BuildGrid, Casd, DelayProxy, TlsFront, Traffic};
 pub use stats::Stats;
 
+include!(concat!(env!("OUT_DIR"), "/needs.rs"));
+
 /// Where the real compilers and the system's other tools are.
 pub const SYSTEM_PATH: &str = "/usr/bin:/bin";
 

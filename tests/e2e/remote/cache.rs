@@ -56,12 +56,9 @@ fn compiles_links_and_fortran_are_shared_through_casd() {
     a_second_machine_starts_no_compiler(&Casd::start().url());
 }
 
-#[test]
-fn compiles_links_and_fortran_are_shared_through_buildgrid() {
-    match BuildGrid::start() {
-        Some(server) => a_second_machine_starts_no_compiler(&server.url()),
-        None => super::report_skipped("BuildGrid needs Python 3.13"),
-    }
+odin_tests::test_with!(python_3_13, results_are_shared_through_buildgrid);
+fn results_are_shared_through_buildgrid() {
+    a_second_machine_starts_no_compiler(&BuildGrid::start().url());
 }
 
 #[test]

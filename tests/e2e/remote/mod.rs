@@ -8,8 +8,6 @@ mod faults;
 mod network;
 mod projects;
 
-use std::io::Write;
-
 use odin_tests::Sandbox;
 
 /// A sandbox with `variable` set to `servers`, and patience for a machine that runs many tests.
@@ -60,9 +58,4 @@ fn write_large_source(sandbox: &Sandbox, size: usize) {
     let noise = std::iter::successors(Some(1), next).map(|state| (state >> 56) as u8);
     sandbox.write("noise", Vec::from_iter(noise.take(size)));
     sandbox.write("large.c", "__asm__(\".incbin \\\"noise\\\"\");\n");
-}
-
-/// Writes past the test harness, which hides what a passing test prints.
-fn report_skipped(why: &str) {
-    let _ = writeln!(std::io::stderr(), "skipped: {why}");
 }

@@ -111,17 +111,9 @@ fn a_read_only_cache_still_serves_hits() {
     sandbox.sh("chmod -R u+w $ODIN").succeeds();
 }
 
-#[test]
+odin_tests::test_with!(mounts, a_cache_on_a_full_disk_does_not_fail_the_build);
 fn a_cache_on_a_full_disk_does_not_fail_the_build() {
     let sandbox = project();
-    if !sandbox
-        .sh("unshare -rm mount -t tmpfs none ../home")
-        .output
-        .status
-        .success()
-    {
-        return eprintln!("skipped: this machine does not let us mount a small disk");
-    }
     let expected = sandbox.bare(BUILD).out().repeat(2);
     sandbox.write("build", BUILD);
     // The disk fills at a different point of storing each time.

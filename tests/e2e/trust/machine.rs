@@ -51,17 +51,9 @@ fn a_limit_on_file_size_with_its_signal_ignored() {
     }
 }
 
-#[test]
+odin_tests::test_with!(mounts, a_full_disk_under_the_output_or_the_temporary_files);
 fn a_full_disk_under_the_output_or_the_temporary_files() {
     let sandbox = Sandbox::new();
-    if !sandbox
-        .sh("unshare -rm mount -t tmpfs none ../home")
-        .output
-        .status
-        .success()
-    {
-        return eprintln!("skipped: this machine does not let us mount a small disk");
-    }
     sandbox.write(
         "a.c",
         format!("int table[] = {{{}}};\n", "1,".repeat(20_000)),

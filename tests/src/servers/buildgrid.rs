@@ -40,11 +40,10 @@ thread-pool-size: 32
 pub struct BuildGrid(Daemon);
 
 impl BuildGrid {
-    /// There is none on a machine without Python 3.13.
-    pub fn start() -> Option<Self> {
-        let python = python()?;
+    pub fn start() -> Self {
+        let python = python().expect("BuildGrid needs Python 3.13");
         let packages = fetch::python_packages(&python, "buildgrid==0.9.1");
-        Some(Self(Daemon::start(|folder, port| {
+        Self(Daemon::start(|folder, port| {
             let configuration = CONFIGURATION.replace("PORT", &port.to_string());
             fs::write(folder.join("server.yml"), configuration).unwrap();
             let mut command = Command::new(python);
@@ -53,7 +52,7 @@ impl BuildGrid {
                 .arg(packages.join("bin/bgd"));
             command.args(["server", "start", "server.yml"]);
             command
-        })))
+        }))
     }
 
     pub fn url(&self) -> String {
