@@ -2,6 +2,7 @@
 
 pub mod eval;
 pub mod expr;
+mod family;
 #[cfg(fuzzing)]
 pub mod fuzz;
 pub mod graph;

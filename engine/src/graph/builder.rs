@@ -8,7 +8,7 @@ use super::{
     Graph, Help, ObjectType, Package, PackageId, Parameter, ParameterId, Pattern, Tool, ToolId,
     TypeId, Variable,
 };
-use crate::eval::compile::Family;
+use crate::family::Family;
 
 const USUAL_SIZE: usize = 64;
 

@@ -19,7 +19,7 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
-use crate::eval::compile::Family;
+use crate::family::Family;
 pub use builder::GraphBuilder;
 pub use builtin::Builtin;
 pub use formula::{Action, Argument, Formula, Start};

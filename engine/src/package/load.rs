@@ -13,9 +13,9 @@ use foldhash::HashMap;
 
 use super::dg::{self, Declaration, InputText, Supertype};
 use super::texts::Texts;
-use crate::eval::compile::Family;
 use crate::expr::lexer::Statement;
 use crate::expr::{Expression, Name, Root};
+use crate::family::Family;
 use crate::graph::{Graph, GraphBuilder, Help, Input, PackageId, Tool, ToolKind, TypeId, Variable};
 use crate::limits;
 use crate::text::{Diagnostic, Source, Span};

@@ -5,7 +5,6 @@
 
 mod command;
 mod direct;
-mod family;
 mod inputs;
 mod template;
 mod words;
@@ -20,7 +19,6 @@ use crate::store::Digest;
 use command::Bindings;
 pub use command::Item;
 pub use direct::Direct;
-pub(crate) use family::Family;
 use template::Template;
 pub use words::keep_whole;
 

@@ -80,7 +80,7 @@ impl Family {
     }
 
     /// What the step layer needs to know of a command line, and the trees that it keeps out of the output.
-    pub(super) fn judge(
+    pub(crate) fn judge(
         &self,
         arguments: &[OsString],
         directory: &Path,
