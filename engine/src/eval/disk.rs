@@ -66,7 +66,7 @@ impl FileState {
             return *known;
         }
         let stamp = match owner {
-            Owner::User => Stamp::settled(stat),
+            Owner::User => Stamp::believed(path, stat),
             Owner::Odin => (!is_tree).then(|| Stamp::of(stat)),
         };
         let digest = match (is_directory, owner) {

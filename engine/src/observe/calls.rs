@@ -84,6 +84,7 @@ pub(super) enum Follow {
 /// Where an opening call has its `O_*` flags.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Flags {
+    /// In this argument. The next has the mode.
     Word(Argument),
     /// In the `struct open_how` that this argument points to.
     How(Argument),
@@ -99,6 +100,8 @@ pub(super) enum Meaning {
     Stat {
         flags: Argument,
     },
+    /// Takes a path, followed by a mode.
+    MakeDirectory(Operand),
     /// Takes a path and a length.
     Truncate,
     /// Takes a descriptor, a path that may be null, and times that may be null.
@@ -115,8 +118,8 @@ pub(super) enum Meaning {
     Input(Argument),
     /// Stopped when it copies descriptor 0, except to where shells put it aside.
     CopyInput,
-    /// Stopped when it maps descriptor 0.
-    MapInput,
+    /// Stopped when it maps descriptor 0, or code from any file.
+    Map,
     /// Stopped for descriptors 1 and 2, so that earlier output is collected first.
     Output,
     Connect,
@@ -136,6 +139,7 @@ impl Meaning {
             Path(..)
                 | Open(..)
                 | Stat { .. }
+                | MakeDirectory(_)
                 | Truncate
                 | SetTimes(_)
                 | Rename(..)
@@ -203,8 +207,8 @@ static TABLE: &[Row] = &[
     row("chdir",              80,   49, ChangeDirectory(Some(plain(0)))),
     row("fchdir",             81,   50, ChangeDirectory(None)),
     // Changing names.
-    row("mkdir",              83, NONE, Path(plain(0), Follow::Never, Access::MakeDirectory)),
-    row("mkdirat",           258,   34, Path(at(0), Follow::Never, Access::MakeDirectory)),
+    row("mkdir",              83, NONE, MakeDirectory(plain(0))),
+    row("mkdirat",           258,   34, MakeDirectory(at(0))),
     row("rmdir",              84, NONE, Path(plain(0), Follow::Never, Access::Remove)),
     row("unlink",             87, NONE, Path(plain(0), Follow::Never, Access::Remove)),
     row("unlinkat",          263,   35, Path(at(0), Follow::Never, Access::Remove)),
@@ -255,7 +259,7 @@ static TABLE: &[Row] = &[
     row("dup2",               33, NONE, Input(0)),
     row("dup3",              292,   24, Input(0)),
     row("fcntl",              72,   25, CopyInput),
-    row("mmap",                9,  222, MapInput),
+    row("mmap",                9,  222, Map),
     // Standard output and error.
     row("write",               1,   64, Output),
     row("writev",             20,   66, Output),

@@ -127,6 +127,10 @@ impl Stopped<'_> {
             Meaning::Path(operand, follow, access) => self.path(operand, follow, access),
             Meaning::Open(operand, flags) => self.open(operand, flags),
             Meaning::Stat { flags } => self.path(at(0), Follow::Unless(flags), Access::Stat),
+            Meaning::MakeDirectory(operand) => {
+                let access = Access::MakeDirectory(self.permissions(operand.path + 1));
+                self.path(operand, Follow::Never, access)
+            }
             Meaning::Truncate => {
                 let mode = WriteMode {
                     truncate: self.arguments[1] == 0,
@@ -141,9 +145,9 @@ impl Stopped<'_> {
             Meaning::SetTimes(follow) => self.set_times(follow),
             Meaning::Rename(from, to, flags) => self.rename(from, to, self.flags(flags)),
             Meaning::Link(from, to, flags) => self.link(from, to, self.flags(flags)),
-            // The mode of a file that the tool writes is part of that output.
             Meaning::Descriptor(Access::ChangeMode) if self.thread.is_writing(self.int(0)) => {
-                Ok(())
+                // A file with no name is no output.
+                self.descriptor(self.int(0), Access::ChangeMode).or(Ok(()))
             }
             Meaning::Descriptor(access) => self.descriptor(self.int(0), access),
             Meaning::AskDirectory => {
@@ -153,7 +157,8 @@ impl Stopped<'_> {
             Meaning::ChangeDirectory(Some(operand)) => {
                 self.path(operand, Follow::Always, Access::Probe)
             }
-            Meaning::Input(_) | Meaning::CopyInput | Meaning::MapInput => self.input(),
+            Meaning::Map => self.map(),
+            Meaning::Input(_) | Meaning::CopyInput => self.input(),
             Meaning::Output => self.output(),
             Meaning::Connect => self.connect(),
             Meaning::SendTo | Meaning::Socket => Err(Unreported::Escaped(Escape::Socket)),
@@ -185,9 +190,12 @@ impl Stopped<'_> {
     }
 
     fn open(&mut self, operand: Operand, flags: Flags) -> Decoded {
-        let flags = match flags {
-            Flags::Word(argument) => self.int(argument),
-            Flags::Create => libc::O_CREAT | libc::O_WRONLY | libc::O_TRUNC,
+        let (flags, permissions) = match flags {
+            Flags::Word(argument) => (self.int(argument), self.permissions(argument + 1)),
+            Flags::Create => (
+                libc::O_CREAT | libc::O_WRONLY | libc::O_TRUNC,
+                self.permissions(1),
+            ),
             Flags::How(argument) => self.open_how(self.arguments[argument])?,
         };
         let has = |flag| flags & flag == flag;
@@ -196,6 +204,8 @@ impl Stopped<'_> {
             exclusive: has(libc::O_CREAT | libc::O_EXCL),
             truncate: has(libc::O_TRUNC),
             append: has(libc::O_APPEND),
+            nonblocking: has(libc::O_NONBLOCK),
+            permissions,
         };
         // A file made by `O_TMPFILE` has no name, and only `linkat` could give it one.
         let access = if has(libc::O_PATH) || has(libc::O_TMPFILE) {
@@ -209,13 +219,13 @@ impl Stopped<'_> {
         self.tell(&self.resolve(operand)?, follow, access)
     }
 
-    /// The flags in a `struct open_how`, provided that it leaves the path its usual meaning.
-    fn open_how(&self, address: u64) -> Decoded<i32> {
+    /// The flags and mode in a `struct open_how`, if it leaves the path its usual meaning.
+    fn open_how(&self, address: u64) -> Decoded<(i32, u32)> {
         let mut how = [[0; 8]; 3];
         self.thread.read(address, how.as_flattened_mut())?;
-        let [flags, _mode, resolve] = how.map(u64::from_ne_bytes);
+        let [flags, mode, resolve] = how.map(u64::from_ne_bytes);
         match resolve & !libc::RESOLVE_NO_MAGICLINKS {
-            0 => Ok(flags as i32),
+            0 => Ok((flags as i32, mode as u32)),
             _ => unmodelled("openat2 with resolve flags"),
         }
     }
@@ -258,6 +268,16 @@ impl Stopped<'_> {
             flags & libc::AT_SYMLINK_FOLLOW != 0,
             Access::HardLink { to: &to },
         )
+    }
+
+    fn map(&mut self) -> Decoded {
+        if self.int(2) & libc::PROT_EXEC != 0 {
+            self.watcher.mapped_code(self.thread.0);
+        }
+        match self.int(4) {
+            0 => self.input(),
+            _ => Ok(()),
+        }
     }
 
     /// Reading is harmless if the tool itself put the file or pipe there.
@@ -355,6 +375,10 @@ impl Stopped<'_> {
 
     fn flags(&self, argument: Option<Argument>) -> i32 {
         argument.map_or(0, |argument| self.int(argument))
+    }
+
+    fn permissions(&self, argument: Argument) -> u32 {
+        self.arguments[argument] as u32 & 0o7777
     }
 
     /// An argument of C's type `int`, of which the kernel ignores the upper half.

@@ -102,14 +102,14 @@ fn condition(meaning: Meaning) -> Vec<Instruction> {
             ],
         ]
         .concat(),
-        Meaning::MapInput => [
-            is_input(4, NEXT),
-            [
-                Load(low_half(3)),
-                Jump(BPF_JSET, libc::MAP_ANONYMOUS as u32, Pass, Stop),
-            ],
-        ]
-        .concat(),
+        Meaning::Map => vec![
+            Load(low_half(3)),
+            Jump(BPF_JSET, libc::MAP_ANONYMOUS as u32, Pass, NEXT),
+            Load(low_half(2)),
+            Jump(BPF_JSET, libc::PROT_EXEC as u32, Stop, NEXT),
+            Load(low_half(4)),
+            Jump(BPF_JEQ, 0, Stop, Pass),
+        ],
         Meaning::Output => vec![
             Load(low_half(0)),
             Jump(BPF_JEQ, 1, Stop, NEXT),
@@ -211,6 +211,8 @@ mod tests {
             ("fcntl", [0, libc::F_DUPFD as u64, 10, 0, 0, 0], false),
             ("fcntl", [0, libc::F_GETFD as u64, 0, 0, 0, 0], false),
             ("mmap", [0, 1, 1, libc::MAP_ANONYMOUS as u64, 0, 0], false),
+            ("mmap", [0, 1, libc::PROT_READ as u64, 0, 3, 0], false),
+            ("mmap", [0, 1, libc::PROT_EXEC as u64, 0, 3, 0], true),
             ("sendto", [3, 1, 1, 0, 0, 0], false),
             ("sendto", [3, 1, 1, 0, 1, 16], true),
         ];

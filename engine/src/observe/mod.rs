@@ -46,7 +46,8 @@ pub(crate) enum Access<'a> {
     Execute,
     /// Opens it for writing, or truncates it.
     Write(WriteMode),
-    MakeDirectory,
+    /// With the permissions asked for, before the umask.
+    MakeDirectory(u32),
     /// Unlinks a file or removes a directory.
     Remove,
     /// Moves it to `to`, which is spelt like the path itself.
@@ -70,6 +71,9 @@ pub(crate) struct WriteMode {
     pub exclusive: bool,
     pub truncate: bool,
     pub append: bool,
+    pub nonblocking: bool,
+    /// The permissions asked for, before the umask, should the call create the file.
+    pub permissions: u32,
 }
 
 /// One path in one call, reported before the kernel acts on it.
@@ -115,6 +119,8 @@ pub(crate) trait Watcher {
     fn path(&mut self, call: PathCall<'_>);
     /// A process asked for the name of its working directory.
     fn asked_directory(&mut self);
+    /// A process mapped code from a file, as a loader does with the library that it just opened.
+    fn mapped_code(&mut self, _pid: u32) {}
     fn escaped(&mut self, escape: Escape);
     /// Output, in the order in which it was written across both streams.
     fn output(&mut self, stream: Stream, bytes: &[u8]);

@@ -49,6 +49,7 @@ impl Watcher for Seen {
                     .collect();
                 format!("Write[{flags}]")
             }
+            Access::MakeDirectory(mode) => format!("MakeDirectory[{mode:o}]"),
             Access::Rename { to } => format!("Rename[{}]", to.display()),
             Access::HardLink { to } => format!("HardLink[{}]", to.display()),
             access => format!("{access:?}"),
@@ -149,7 +150,7 @@ fn path_calls_are_decoded() {
     let (_scratch, program) = scenes();
     each(&program, &["paths"], Options::default(), |seen| {
         let expected = [
-            "MakeDirectory d itself",
+            "MakeDirectory[777] d itself",
             "Write[cx] d/f itself",
             "Read d",
             "Read @/d/f",

@@ -236,8 +236,14 @@ fn check_fact(
     if fact.stamp.is_some_and(|stamp| stamp == Stamp::of(&stat)) {
         return Ok(true);
     }
-    let stamp = Stamp::settled(&stat);
-    if !describes(&fact.expect, as_path(c_path.to_bytes()), &stat, digests) {
+    let path = as_path(c_path.to_bytes());
+    let kind = FileType::from_raw_mode(stat.st_mode);
+    let has_stamp = kind.is_file() || kind.is_dir();
+    let stamp = has_stamp.then(|| Stamp::believed(path, &stat)).flatten();
+    if stamp.is_some() && stamp == fact.stamp {
+        return Ok(true);
+    }
+    if !describes(&fact.expect, path, &stat, digests) {
         return Err(match fact.expect {
             Expect::Contents {
                 executable: true, ..

@@ -31,7 +31,7 @@ impl Inputs {
             let path = step.directory.join(path);
             let stat = rustix::fs::stat(&path).ok();
             let settled =
-                stat.is_some_and(|stat| is_file(&stat) && Stamp::settled(&stat).is_some());
+                stat.is_some_and(|stat| is_file(&stat) && Stamp::believed(&path, &stat).is_some());
             let digest = stat
                 .map(|stat| digest(&path, &stat, digests))
                 .transpose()

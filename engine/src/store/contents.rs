@@ -52,11 +52,12 @@ impl<'a> Digests<'a> {
     /// The digest of the file that `stat` describes. It is an error if `path` is no longer that.
     pub fn of(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
         // A digest taken before its stamp settled must not be mistaken for one taken after.
-        let name = (Stamp::of(stat), Stamp::settled(stat).is_some());
+        let believed = Stamp::believed(path, stat);
+        let name = (Stamp::of(stat), believed.is_some());
         if let Some(&digest) = self.known.get(&name) {
             return Ok(digest);
         }
-        let digest = self.afresh(path, stat)?;
+        let digest = self.noted_or_read(path, stat, believed)?;
         self.known.insert(name, digest);
         Ok(digest)
     }
@@ -71,9 +72,18 @@ impl<'a> Digests<'a> {
         rustix::fs::stat(path).is_ok_and(|stat| known(Stamp::of(&stat)))
     }
 
-    /// The same, trusting only stamps that have settled.
+    /// As [`Digests::of`], but trusting only a stamp that can be believed.
     pub fn afresh(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {
-        let note = Stamp::settled(stat)
+        self.noted_or_read(path, stat, Stamp::believed(path, stat))
+    }
+
+    fn noted_or_read(
+        &mut self,
+        path: &Path,
+        stat: &Stat,
+        believed: Option<Stamp>,
+    ) -> io::Result<Digest> {
+        let note = believed
             .filter(|_| stat.st_size as u64 >= NOTED_SIZE)
             .map(|stamp| Digest::of(stamp.to_string().as_bytes()));
         if let Some(digest) = note.and_then(|name| self.cache.note(Shelf::Sum, name)) {
@@ -93,7 +103,9 @@ impl<'a> Digests<'a> {
         }
         let (mut file, _) = open_regular(path)?;
         let wanted = match stat.st_size as u64 {
-            ..NOTED_SIZE => (stat.st_size as usize + 1).min(SMALL_CHUNK),
+            // The kernel's files give no size.
+            0 => SMALL_CHUNK,
+            1..NOTED_SIZE => (stat.st_size as usize + 1).min(SMALL_CHUNK),
             _ => CHUNK,
         };
         if self.buffer.len() < wanted {

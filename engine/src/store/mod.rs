@@ -18,6 +18,7 @@
 mod blob;
 mod contents;
 mod digest;
+mod file_system;
 pub(crate) mod sealed;
 mod stamp;
 mod trim;

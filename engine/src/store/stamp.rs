@@ -1,10 +1,13 @@
 //! Stamps: what `stat` says of a file, as a shortcut past reading it.
 
 use std::fmt;
+use std::path::Path;
 
-use rustix::fs::Stat;
+use rustix::fs::{FileType, Stat};
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
+
+use super::file_system::{Stamping, revalidate};
 
 /// A fingerprint of a file's identity, size, mode and times.
 ///
@@ -15,18 +18,30 @@ pub struct Stamp([u8; 8]);
 const SECOND: i128 = 1_000_000_000;
 /// Several ticks of the coarse clock that the kernel stamps files with.
 const FINE_MARGIN: i128 = SECOND / 20;
-/// The step of the coarsest file systems, which keep whole or even seconds.
+/// The step of the coarsest file systems, which keep whole or even seconds. It also allows for a
+/// server whose clock is a little behind ours.
 const COARSE_MARGIN: i128 = 2 * SECOND;
 
+/// How a stamp was taken. Stamps taken in different ways are never equal.
+#[derive(Clone, Copy)]
+enum Taken {
+    ByStat = 1,
+    AfterOpening = 2,
+}
+
 impl Stamp {
+    pub fn of(stat: &Stat) -> Self {
+        Self::taken(Taken::ByStat, stat)
+    }
+
     // The types of `Stat`'s fields differ between architectures.
     #[allow(clippy::unnecessary_cast)]
-    pub fn of(stat: &Stat) -> Self {
+    fn taken(way: Taken, stat: &Stat) -> Self {
         let fields = [
             stat.st_dev as u64,
             stat.st_ino as u64,
             stat.st_size as u64,
-            stat.st_mode as u64,
+            stat.st_mode as u64 | (way as u64) << 32,
             stat.st_mtime as u64,
             stat.st_mtime_nsec as u64,
             stat.st_ctime as u64,
@@ -36,24 +51,62 @@ impl Stamp {
         Self(std::array::from_fn(|index| hash.as_bytes()[index]))
     }
 
-    /// The stamp, unless the file changed so lately that a further change could leave it the same.
+    /// A stamp that any later change to the file or folder will alter, if there is such a one.
     ///
-    /// Call it before reading the file.
-    pub(crate) fn settled(stat: &Stat) -> Option<Self> {
-        let now = clock_gettime(ClockId::Realtime);
-        let now = i128::from(now.tv_sec) * SECOND + i128::from(now.tv_nsec);
-        let changed = i128::from(stat.st_ctime) * SECOND + i128::from(stat.st_ctime_nsec);
-        let margin = if stat.st_ctime_nsec == 0 {
+    /// There is none if the last change is very recent, or if the file system does not keep stamps
+    /// true. Call it before reading the file.
+    pub(crate) fn believed(path: &Path, stat: &Stat) -> Option<Self> {
+        let is_folder = FileType::from_raw_mode(stat.st_mode).is_dir();
+        let whole_seconds = stat.st_ctime_nsec == 0;
+        let margin = if whole_seconds {
             COARSE_MARGIN
         } else {
             FINE_MARGIN
         };
-        (now - changed > margin).then(|| Self::of(stat))
+        if age(stat) <= margin {
+            return None;
+        }
+        match Stamping::at(path, stat) {
+            Stamping::Local => Some(Self::of(stat)),
+            // A layer that is an image, such as squashfs, shows by its whole seconds.
+            Stamping::Layered if !is_folder && !whole_seconds => Some(Self::of(stat)),
+            Stamping::Networked if !is_folder && age(stat) > COARSE_MARGIN => {
+                let is_current = Self::of(&revalidate(path)?) == Self::of(stat);
+                is_current.then(|| Self::taken(Taken::AfterOpening, stat))
+            }
+            _ => None,
+        }
     }
+}
+
+/// The nanoseconds since the last change.
+fn age(stat: &Stat) -> i128 {
+    let now = clock_gettime(ClockId::Realtime);
+    let now = i128::from(now.tv_sec) * SECOND + i128::from(now.tv_nsec);
+    now - (i128::from(stat.st_ctime) * SECOND + i128::from(stat.st_ctime_nsec))
 }
 
 impl fmt::Display for Stamp {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:016x}", u64::from_le_bytes(self.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn believed(path: &Path, seconds_ago: i64) -> Option<Stamp> {
+        let mut stat = rustix::fs::stat(path).unwrap();
+        stat.st_ctime -= seconds_ago;
+        Stamp::believed(path, &stat)
+    }
+
+    #[test]
+    fn a_stamp_is_believed_once_it_has_settled_on_a_file_system_that_keeps_it() {
+        let file = tempfile::NamedTempFile::new_in("/dev/shm").unwrap();
+        assert_eq!(believed(file.path(), -60), None);
+        assert!(believed(file.path(), 60).is_some());
+        assert_eq!(believed(Path::new("/proc/uptime"), 60), None);
     }
 }

@@ -70,7 +70,7 @@ impl Recorder<'_> {
                 Access::Write(WriteMode {
                     exclusive: true, ..
                 })
-                | Access::MakeDirectory
+                | Access::MakeDirectory(_)
                 | Access::Symlink,
                 State::File(_) | State::Folder(_) | State::Link(_),
             ) => drop(self.look(path, follow)),
@@ -99,7 +99,7 @@ impl Recorder<'_> {
                 }
                 self.alter(walk, mode.exclusive).wrote = true;
             }
-            (Access::MakeDirectory, _) => self.alter(walk, true).wrote = true,
+            (Access::MakeDirectory(_), _) => self.alter(walk, true).wrote = true,
             (Access::Symlink, _) => self.alter(walk, false).wrote = true,
             (Access::Remove, State::File(_) | State::Link(_)) => {
                 self.alter(walk, false).removed = true

@@ -151,12 +151,18 @@ impl<'a> Recorder<'a> {
             access,
         } = call;
         let end = match access {
+            Access::ChangeMode if self.is_own_file(path) => return,
             Access::Probe | Access::Stat | Access::ReadLink => return self.examine(call),
             Access::Execute => return self.execute(path),
             Access::Read => self.read(path, follow).end,
             _ => self.change(pid, path, follow, access),
         };
         self.view.entry_mut(end).interest.opened_by(pid);
+    }
+
+    fn is_own_file(&self, path: &Path) -> bool {
+        let entry = self.view.entry_at(as_bytes(path));
+        entry.is_some_and(|entry| entry.change.is_some()) && path.is_file()
     }
 
     fn examine(&mut self, call: PathCall<'_>) {

@@ -256,7 +256,7 @@ impl Entry {
     fn at(path: PathBuf) -> Self {
         let first = State::of(&path);
         let stamp = match &first {
-            State::Folder(stat) | State::File(stat) => Stamp::settled(stat),
+            State::Folder(stat) | State::File(stat) => Stamp::believed(&path, stat),
             _ => None,
         };
         Self {
