@@ -7,7 +7,7 @@ use anyhow::Result;
 use odin_engine::text::Diagnostic;
 
 use crate::options::Options;
-use crate::settings::Settings;
+use crate::settings::{Settings, Warning};
 use crate::{actions, shell};
 
 /// The whole of the program `odin`.
@@ -43,6 +43,15 @@ fn run(options: &Options) -> Result<ExitCode> {
     }
     if options.setup.doctor {
         return actions::doctor::examine(&settings);
+    }
+    // These may be what mends a fault.
+    if !options.setup.set.is_empty() {
+        return actions::set::set(&options.setup.set, &settings).map(|()| ExitCode::SUCCESS);
+    } else if options.setup.allow {
+        return actions::set::allow(&settings).map(|()| ExitCode::SUCCESS);
+    }
+    for Warning { text, remedy } in settings.warnings() {
+        let _ = writeln!(io::stderr(), "odin: {text}; {remedy}");
     }
     let faulty = !settings.faults.is_empty();
     for fault in settings.faults.drain(..) {

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::style::{BOLD, DIM};
 use super::wording::printable;
-use crate::settings::{Definition, Form, Origin, Settings, definitions};
+use crate::settings::{Definition, Form, Layer, Origin, SYSTEM_FILE, Settings, definitions};
 
 pub(super) fn show(settings: &Settings) -> Result<()> {
     let rows: Vec<_> = definitions()
@@ -28,13 +28,16 @@ pub(super) fn show(settings: &Settings) -> Result<()> {
     for [key, variable, value, origin] in &rows {
         outln!("{key:keys$}  {DIM}{variable:variables$}{DIM:#}  {value:values$}  {origin}")?;
     }
-    match &settings.file {
-        Some(file) if file.exists() => outln!("\nKeys are read from {}", file.display()),
-        Some(file) => outln!(
-            "\nKeys would be read from {}, which does not exist",
+    outln!()?;
+    for file in &settings.files {
+        outln!("Keys are read from {}", file.display())?;
+    }
+    match &settings.user_file {
+        Some(file) if !file.exists() => outln!(
+            "Keys would be read from {}, which does not exist",
             file.display()
         ),
-        None => Ok(()),
+        _ => Ok(()),
     }
 }
 
@@ -47,7 +50,11 @@ fn row(settings: &Settings, definition: &Definition) -> [String; 4] {
     };
     let origin = match origin {
         Origin::Default => "default".into(),
-        Origin::File { line } => format!("config.toml:{line}"),
+        Origin::File { layer, line } => match layer {
+            Layer::System => format!("{SYSTEM_FILE}:{line}"),
+            Layer::User => format!("config.toml:{line}"),
+            Layer::Project { .. } => format!("odin.toml:{line}"),
+        },
         Origin::Environment => "environment".into(),
         Origin::CommandLine => "command line".into(),
     };

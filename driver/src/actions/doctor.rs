@@ -69,22 +69,25 @@ pub(crate) fn examine(settings: &Settings) -> Result<ExitCode> {
 
 fn check_settings(settings: &Settings) -> Vec<Finding> {
     let faults = settings.faults.iter().map(|fault| {
-        let remedy = match (fault.line(), &settings.file) {
-            (Some(line), Some(file)) => format!("mend {}:{line}", file.display()),
+        let remedy = match (fault.line(), fault.path()) {
+            (Some(line), Some(file)) => format!("mend {file}:{line}"),
             _ => "mend it; until then, compiles do without that value".into(),
         };
         Fault(fault.message().into(), remedy)
     });
     let mut findings = Vec::from_iter(faults);
+    let warnings = settings.warnings().into_iter();
+    findings.extend(warnings.map(|warning| Note(warning.text, warning.remedy.into())));
     if settings.disabled {
-        let remedy = "unset ODINDISABLE, or remove `disable` from config.toml";
+        let remedy = "unset ODINDISABLE, or remove `disable` from the settings";
         findings.push(Note("caching is disabled".into(), remedy.into()));
     }
     if findings.is_empty() {
-        let file = settings.file.as_ref().filter(|file| file.exists());
-        findings.push(Fine(
-            file.map_or("no config.toml".into(), |file| file.display().to_string()),
-        ));
+        let files = settings.files.iter();
+        findings.extend(files.map(|file| Fine(file.display().to_string())));
+    }
+    if findings.is_empty() {
+        findings.push(Fine("no config.toml".into()));
     }
     findings
 }

@@ -11,7 +11,7 @@ use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
 
 use crate::options::{self, Options, Section};
-use crate::settings::definitions;
+use crate::settings::{SYSTEM_FILE, definitions};
 
 const ODIN_STATUS: &str = "0 on success, 1 on any failure. With --exec, the status is the program's own: \
     127 if it is not found, and 126 if it cannot be run.";
@@ -142,10 +142,14 @@ fn describe(section: &Section, roff: &mut Roff) {
 
 fn describe_settings(roff: &mut Roff) {
     roff.control("SH", ["ENVIRONMENT"]).text([
-        roman("Each variable overrides the key named beside it in "),
+        roman("Each variable overrides the key named beside it in a project's "),
+        italic("odin.toml"),
+        roman(". That overrides "),
         italic("$XDG_CONFIG_HOME/odin/config.toml"),
         roman(", by default "),
         italic("~/.config/odin/config.toml"),
+        roman(", and that overrides "),
+        italic(SYSTEM_FILE),
         roman("."),
     ]);
     for setting in definitions() {

@@ -17,6 +17,7 @@ mod links;
 mod manuals;
 mod output_file;
 mod report;
+pub(crate) mod set;
 mod stats;
 mod style;
 mod upkeep;

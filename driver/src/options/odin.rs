@@ -50,7 +50,7 @@ pub(crate) const SECTIONS: &[Section] = &[Section {
 )]
 #[command(group = ArgGroup::new("action").args([
     "exec", "link", "why", "stats", "zero_stats", "gc", "verify", "clear", "doctor", "config",
-    "completions", "man", "graph", "watch", "dialect", "model", "derive_model",
+    "set", "allow", "completions", "man", "graph", "watch", "dialect", "model", "derive_model",
 ]))]
 pub(crate) struct Options {
     /// Use this cache directory instead of $ODIN
@@ -103,7 +103,7 @@ const COMPANIONS: [(&str, &str); 7] = [
 ];
 
 /// The actions that have no use for commands, nor for the options that go with them.
-const TAKE_NO_COMMANDS: [&str; 14] = [
+const TAKE_NO_COMMANDS: [&str; 16] = [
     "exec",
     "link",
     "why",
@@ -114,6 +114,8 @@ const TAKE_NO_COMMANDS: [&str; 14] = [
     "clear",
     "doctor",
     "config",
+    "set",
+    "allow",
     "completions",
     "man",
     "model",
@@ -211,6 +213,12 @@ pub(crate) struct SetupOptions {
     /// Show each setting, and where its value came from
     #[arg(long)]
     pub config: bool,
+    /// Change a key in your settings file; KEY= removes it; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_hint = ValueHint::Other)]
+    pub set: Vec<OsString>,
+    /// Let this project's odin.toml name servers, paths and commands
+    #[arg(long)]
+    pub allow: bool,
     /// Write bash, zsh and fish completions below DIR
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     pub completions: Option<PathBuf>,

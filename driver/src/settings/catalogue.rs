@@ -5,10 +5,11 @@ use std::ffi::OsStr;
 use super::{Settings, remote, value};
 
 pub(crate) struct Definition {
-    /// Its name in `config.toml`.
+    /// Its name in a settings file.
     pub key: &'static str,
     pub variable: &'static str,
     pub form: Form,
+    pub scope: Scope,
     /// What holds when it is not set, for people to read.
     pub default: &'static str,
     pub about: &'static str,
@@ -16,35 +17,59 @@ pub(crate) struct Definition {
     pub(super) apply: fn(&mut Settings, &OsStr) -> Result<(), String>,
 }
 
-/// What `config.toml` and `odin --config` must know about a value.
+/// What a settings file and `odin --config` must know about a value.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Form {
     Plain,
     /// In the file, it may start with `~/`, or from the file's own directory.
     Path,
-    /// In the file, it may be an array, whose elements are joined with this separator.
+    /// Paths, separated by colons. In the file, it may be an array of them.
+    Paths,
+    /// In the file, it may be an array, or a table whose entries count as `name=value`. They are
+    /// joined with this separator.
     List(&'static str),
     /// Like a list, but never shown.
     Secret(&'static str),
 }
 
+/// Which projects' `odin.toml` may hold a setting. The user's and the system's file may hold any.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Scope {
+    Anywhere,
+    /// It names a server, a credential, a place to write or a command, or it relaxes a check.
+    AllowedProject,
+    OutsideProjects,
+}
+
 pub(super) const DEFAULT_MAX_SIZE: u64 = 10 << 30;
 
 pub(super) const CACHE: &Definition = &LOCAL[0];
+pub(super) const ALLOWED_PROJECTS: &Definition = &LOCAL[1];
 
 const LOCAL: &[Definition] = &[
     Definition {
         key: "cache",
         variable: "ODIN",
         form: Form::Path,
+        scope: Scope::AllowedProject,
         default: "~/.ODIN",
         about: "The cache directory.",
         apply: |settings, text| value::path(text).map(|path| settings.cache_directory = Some(path)),
     },
     Definition {
+        key: "allowed_projects",
+        variable: "ODINALLOWEDPROJECTS",
+        form: Form::Paths,
+        scope: Scope::OutsideProjects,
+        default: "",
+        about: "The folders whose odin.toml may name servers, credentials, paths and commands, separated by colons. DIR/* stands for all below DIR.",
+        apply: |settings, text| value::paths(text).map(|paths| settings.allowed_projects = paths),
+    },
+    Definition {
         key: "max_size",
         variable: "ODINMAXSIZE",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "10G",
         about: "The cache's size limit: 500M, 20G, or a bare number of kilobytes.",
         apply: |settings, text| value::size(text).map(|size| settings.max_size = size),
@@ -53,6 +78,7 @@ const LOCAL: &[Definition] = &[
         key: "check",
         variable: "ODINCHECK",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "false",
         about: "On a hit, run the tool as well, and fail if the results differ.",
         apply: |settings, text| value::switch(text).map(|on| settings.check = on),
@@ -61,6 +87,7 @@ const LOCAL: &[Definition] = &[
         key: "disable",
         variable: "ODINDISABLE",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "false",
         about: "Pass compiler calls straight to the real compiler.",
         apply: |settings, text| value::switch(text).map(|on| settings.disabled = on),

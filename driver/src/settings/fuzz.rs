@@ -6,7 +6,7 @@ use std::path::Path;
 
 use odin_engine::text::{Diagnostic, Source};
 
-use super::{Settings, definitions, file};
+use super::{Layer, Settings, definitions, file};
 
 /// The faults of a text as `config.toml`. It is also tried as the value of each variable.
 pub fn settings(source: &Source) -> Vec<Diagnostic> {
@@ -14,7 +14,7 @@ pub fn settings(source: &Source) -> Vec<Diagnostic> {
     for definition in definitions() {
         let _ = (definition.apply)(&mut settings, OsStr::from_bytes(source.text()));
     }
-    let (path, home) = (Path::new("config.toml"), Some(Path::new("/home/user")));
-    let fault = file::apply(path, source, home, &mut settings).err();
+    settings.home = Some("/home/user".into());
+    let fault = file::apply(Path::new("config.toml"), source, Layer::User, &mut settings).err();
     settings.faults.into_iter().chain(fault).collect()
 }

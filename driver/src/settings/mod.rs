@@ -1,12 +1,15 @@
-//! The user's settings: defaults, overridden by `config.toml`, overridden by the environment.
+//! The settings. Each of these overrides those before it: the defaults, the system's file, the
+//! user's file, the project's `odin.toml`, and the environment.
 //!
 //! Loading never fails, because a compile must go on. A bad value is left out and kept in
 //! [`Settings::faults`], which `odin` reports and the links ignore.
 
 mod catalogue;
+mod edit;
 mod file;
 #[cfg(fuzzing)]
 pub mod fuzz;
+mod project;
 mod remote;
 mod value;
 
@@ -18,8 +21,12 @@ use std::sync::Arc;
 use odin_engine::step::Runner;
 use odin_engine::store::Cache;
 use odin_engine::text::Diagnostic;
+use rustix::process::geteuid;
 
-pub(crate) use catalogue::{Definition, Form, definitions};
+pub(crate) use catalogue::{Definition, Form, Scope, definitions};
+pub(crate) use edit::Change;
+
+pub(crate) const SYSTEM_FILE: &str = "/etc/odin/config.toml";
 
 #[derive(Default)]
 pub(crate) struct Settings {
@@ -32,8 +39,15 @@ pub(crate) struct Settings {
     /// Links pass calls straight to the real compiler.
     pub disabled: bool,
     pub remote: remote::Remote,
-    /// Where `config.toml` was sought.
-    pub file: Option<PathBuf>,
+    allowed_projects: Vec<PathBuf>,
+    home: Option<PathBuf>,
+    /// The user's `config.toml`, which need not exist.
+    pub user_file: Option<PathBuf>,
+    /// The files that were read, in that order.
+    pub files: Vec<PathBuf>,
+    project: project::Search,
+    /// The keys of the project's file that wait for the user to allow it.
+    withheld: Vec<&'static str>,
     /// The values that override defaults, the one in force last.
     choices: Vec<Choice>,
     /// What was wrong with the values that were left out.
@@ -50,47 +64,130 @@ struct Choice {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
     Default,
-    File { line: usize },
+    File { layer: Layer, line: usize },
     Environment,
     CommandLine,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Layer {
+    System,
+    User,
+    Project { allowed: bool },
+}
+
+/// Tells of sound settings that were left out, for the user's safety.
+pub(crate) struct Warning {
+    pub text: String,
+    pub remedy: &'static str,
+}
+
+/// What loading takes from the process.
+struct Surroundings<'a> {
+    variable: &'a dyn Fn(&str) -> Option<OsString>,
+    system_file: &'a Path,
+    directory: Option<PathBuf>,
+    user: u32,
+}
+
 impl Settings {
     pub fn load() -> Self {
-        Self::load_from(&|name| env::var_os(name).filter(|value| !value.is_empty()))
+        Self::load_from(&Surroundings {
+            variable: &|name| env::var_os(name).filter(|value| !value.is_empty()),
+            system_file: Path::new(SYSTEM_FILE),
+            directory: env::current_dir().ok(),
+            user: geteuid().as_raw(),
+        })
     }
 
-    fn load_from(variable: &dyn Fn(&str) -> Option<OsString>) -> Self {
+    fn load_from(around: &Surroundings<'_>) -> Self {
         let directory = |name| {
-            variable(name)
+            (around.variable)(name)
                 .map(PathBuf::from)
                 .filter(|path| path.is_absolute())
         };
         let home = directory("HOME");
         let config_home =
             directory("XDG_CONFIG_HOME").or_else(|| Some(home.as_ref()?.join(".config")));
+        let user_file = config_home.map(|config_home| config_home.join("odin/config.toml"));
         let mut settings = Self {
             cache_directory: home.as_ref().map(|home| home.join(".ODIN")),
             max_size: catalogue::DEFAULT_MAX_SIZE,
-            file: config_home.map(|config_home| config_home.join("odin/config.toml")),
+            home,
             ..Self::default()
         };
-        if let Some(path) = settings.file.clone()
-            && let Err(fault) = file::read(&path, home.as_deref(), &mut settings)
-        {
-            settings.faults.push(fault);
+        file::read(around.system_file, Layer::System, &mut settings);
+        if let Some(path) = &user_file {
+            file::read(path, Layer::User, &mut settings);
         }
-        for definition in definitions() {
-            if let Some(text) = variable(definition.variable)
-                && let Err(cause) = settings.choose(definition, text, Origin::Environment)
+        settings.user_file = user_file;
+        // These say how far the project's file is trusted, so they come before it.
+        settings.read_variables(around, |scope| scope == Scope::OutsideProjects);
+        if let Some(directory) = &around.directory {
+            settings.project = project::search(directory.clone(), around.user);
+        }
+        if let Some(path) = settings.project.own.clone() {
+            let allowed = settings.is_project_allowed();
+            file::read(&path, Layer::Project { allowed }, &mut settings);
+        }
+        settings.read_variables(around, |scope| scope != Scope::OutsideProjects);
+        settings
+    }
+
+    fn read_variables(&mut self, around: &Surroundings<'_>, wanted: impl Fn(Scope) -> bool) {
+        for definition in definitions().filter(|definition| wanted(definition.scope)) {
+            if let Some(text) = (around.variable)(definition.variable)
+                && let Err(cause) = self.choose(definition, text, Origin::Environment)
             {
-                settings.faults.push(Diagnostic::new(format!(
-                    "${}: {cause}",
-                    definition.variable
-                )));
+                let fault = format!("${}: {cause}", definition.variable);
+                self.faults.push(Diagnostic::new(fault));
             }
         }
-        settings
+    }
+
+    /// The folder of the `odin.toml` in force.
+    pub fn project_folder(&self) -> Option<&Path> {
+        self.project.own.as_deref()?.parent()
+    }
+
+    pub fn is_project_allowed(&self) -> bool {
+        self.project_folder()
+            .is_some_and(|folder| project::is_allowed(folder, &self.allowed_projects))
+    }
+
+    /// The change to the user's file that adds a folder to the projects which the files allow.
+    pub fn allowance(&self, folder: &Path) -> Result<Change, String> {
+        let definition = catalogue::ALLOWED_PROJECTS;
+        let listed = self.choices.iter().rfind(|choice| {
+            choice.definition.key == definition.key && choice.origin != Origin::Environment
+        });
+        let mut folders = listed.map_or(Ok(Vec::new()), |choice| value::paths(&choice.text))?;
+        if folder.ends_with("*") {
+            return Err("its name would stand for every folder beside it".into());
+        } else if !folders.iter().any(|listed| listed == folder) {
+            folders.push(folder.to_owned());
+        }
+        let list = env::join_paths(folders).map_err(|_| "its path holds a colon")?;
+        Change::new(definition, value::text(&list)?)
+    }
+
+    pub fn warnings(&self) -> Vec<Warning> {
+        let foreign = self.project.foreign.iter().map(|file| Warning {
+            text: format!("{} is ignored: it belongs to another user", file.display()),
+            remedy: "make it yours, or give its settings in variables",
+        });
+        let own = self.project.own.iter();
+        let withheld = own
+            .filter(|_| !self.withheld.is_empty())
+            .map(|file| Warning {
+                text: format!(
+                    "{} is not allowed to set {}",
+                    file.display(),
+                    self.withheld.join(", ")
+                ),
+                remedy: "if you trust this project, run `odin --allow` in it",
+            });
+        foreign.chain(withheld).collect()
     }
 
     /// Applies one value, or says what is wrong with it.
@@ -145,11 +242,78 @@ mod tests {
 
     use super::*;
 
-    fn load(file: impl AsRef<[u8]>) -> Settings {
-        let home = tempfile::tempdir().unwrap();
-        std::fs::create_dir(home.path().join("odin")).unwrap();
-        std::fs::write(home.path().join("odin/config.toml"), file).unwrap();
-        Settings::load_from(&|name| (name == "XDG_CONFIG_HOME").then(|| home.path().into()))
+    const USER_FILE: &str = "odin/config.toml";
+
+    fn load(file: &str) -> Settings {
+        load_as(geteuid().as_raw(), &[(USER_FILE, file)])
+    }
+
+    /// Loads in the folder `project/src` of a scratch tree that holds the files.
+    fn load_as(user: u32, files: &[(&str, &str)]) -> Settings {
+        let folder = tempfile::tempdir().unwrap();
+        let root = folder.path().canonicalize().unwrap();
+        for (name, text) in files {
+            std::fs::create_dir_all(root.join(name).parent().unwrap()).unwrap();
+            std::fs::write(root.join(name), text).unwrap();
+        }
+        Settings::load_from(&Surroundings {
+            variable: &|name| (name == "XDG_CONFIG_HOME").then(|| root.clone().into()),
+            system_file: &root.join("system.toml"),
+            directory: Some(root.join("project/src")),
+            user,
+        })
+    }
+
+    #[test]
+    fn the_project_overrides_the_user_and_the_user_the_system() {
+        let files = [
+            ("system.toml", "max_size = 1\ncheck = true\ndisable = true"),
+            (USER_FILE, "max_size = 2\ncheck = false"),
+            ("project/odin.toml", "max_size = 3"),
+            ("odin.toml", "disable = false"),
+        ];
+        let settings = load_as(geteuid().as_raw(), &files);
+        assert_eq!(
+            (settings.max_size, settings.check, settings.disabled),
+            (3 << 10, false, true)
+        );
+    }
+
+    #[test]
+    fn another_users_file_is_ignored_with_a_warning() {
+        let settings = load_as(
+            geteuid().as_raw() + 1,
+            &[("project/odin.toml", "check = 1")],
+        );
+        assert!(!settings.check);
+        assert!(settings.warnings()[0].text.contains("another user"));
+    }
+
+    #[test]
+    fn only_the_user_or_the_system_can_allow_a_project() {
+        let project = (
+            "project/odin.toml",
+            "remote = 'grpc://a'\nallowed_projects = '.'",
+        );
+        for (allowed, taken) in [
+            ("", false),
+            (".", false),
+            ("project/src", false),
+            ("project", true),
+            ("*", true),
+        ] {
+            let system = format!("allowed_projects = '{allowed}'");
+            let settings = load_as(geteuid().as_raw(), &[("system.toml", &system), project]);
+            assert_eq!(settings.remote.cache.is_some(), taken, "{allowed}");
+            assert_eq!(settings.warnings().is_empty(), taken, "{allowed}");
+            assert_eq!(settings.faults.len(), 1);
+        }
+    }
+
+    #[test]
+    fn a_table_stands_for_names_with_values() {
+        let settings = load("[remote_platform]\nos = 'linux'\npool = 'big'\n");
+        assert_eq!(settings.choices[0].text, "os=linux,pool=big");
     }
 
     #[test]
@@ -166,7 +330,7 @@ mod tests {
     #[test]
     fn deep_nesting_is_a_fault() {
         assert_eq!(
-            load(format!("check = {}", "[".repeat(100_000)))
+            load(&format!("check = {}", "[".repeat(100_000)))
                 .faults
                 .len(),
             1
@@ -177,7 +341,7 @@ mod tests {
     fn a_fault_does_not_quote_a_secret() {
         for secret in definitions().filter(|definition| matches!(definition.form, Form::Secret(_)))
         {
-            let faults = load(format!("{} = 'token", secret.key)).faults;
+            let faults = load(&format!("{} = 'token", secret.key)).faults;
             assert!(!faults[0].to_string().contains("token"));
         }
     }

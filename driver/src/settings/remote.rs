@@ -10,7 +10,7 @@ use odin_engine::step::distributed::{HEADERS_VARIABLE, Host};
 use odin_engine::store::Cache;
 use odin_remote::{Address, BuildHost, Options, Server};
 
-use super::{Definition, Form, value};
+use super::{Definition, Form, Scope, value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Remote {
@@ -26,6 +26,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote",
         variable: "ODINREMOTE",
         form: Form::Plain,
+        scope: Scope::AllowedProject,
         default: "",
         about: "A shared cache: grpc://host:port[/instance], or grpcs:// for TLS.",
         apply: |settings, text| parse(text).map(|url| settings.remote.cache = Some(url)),
@@ -34,6 +35,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_read_only",
         variable: "ODINREMOTEREADONLY",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "false",
         about: "Take results from the shared cache, and give it none.",
         apply: |settings, text| {
@@ -44,6 +46,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "build_hosts",
         variable: "ODINBUILDHOSTS",
         form: Form::List(" "),
+        scope: Scope::AllowedProject,
         default: "LOCAL",
         about: "Where steps run, in order: LOCAL for one slot here, and the URLs of execution servers.",
         apply: |settings, text| {
@@ -57,6 +60,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_jobs",
         variable: "ODINREMOTEJOBS",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "64",
         about: "How many steps one execution server is given at once.",
         apply: |settings, text| jobs(text).map(|jobs| settings.remote.options.jobs = jobs),
@@ -65,6 +69,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_platform",
         variable: "ODINREMOTEPLATFORM",
         form: Form::List(","),
+        scope: Scope::AllowedProject,
         default: "",
         about: "The properties that choose a worker, as name=value, separated by commas.",
         apply: |settings, text| {
@@ -75,6 +80,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_timeout",
         variable: "ODINREMOTETIMEOUT",
         form: Form::Plain,
+        scope: Scope::Anywhere,
         default: "2",
         about: "How many seconds a server may take to answer before it counts as down.",
         apply: |settings, text| {
@@ -85,6 +91,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_headers",
         variable: HEADERS_VARIABLE,
         form: Form::Secret(","),
+        scope: Scope::AllowedProject,
         default: "",
         about: "Headers for every request, such as tokens, as name=value, separated by commas.",
         apply: |settings, text| {
@@ -95,6 +102,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_roots",
         variable: "ODINREMOTEROOTS",
         form: Form::Path,
+        scope: Scope::AllowedProject,
         default: "",
         about: "A PEM file of the certificates to trust, in place of the system's.",
         apply: |settings, text| {
@@ -105,6 +113,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_certificate",
         variable: "ODINREMOTECERT",
         form: Form::Path,
+        scope: Scope::AllowedProject,
         default: "",
         about: "A PEM file of this client's certificate.",
         apply: |settings, text| {
@@ -115,6 +124,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_key",
         variable: "ODINREMOTEKEY",
         form: Form::Path,
+        scope: Scope::AllowedProject,
         default: "",
         about: "A PEM file of that certificate's key, if it is not in the same file.",
         apply: |settings, text| {

@@ -1,5 +1,6 @@
 //! The forms that a setting's value takes.
 
+use std::env;
 use std::ffi::OsStr;
 use std::path::{self, PathBuf};
 
@@ -17,6 +18,14 @@ pub(super) fn text(value: &OsStr) -> Result<&str, String> {
 
 pub(super) fn path(value: &OsStr) -> Result<PathBuf, String> {
     path::absolute(value).map_err(|error| format!("{value:?} is not a usable path: {error}"))
+}
+
+/// Paths that are separated by colons.
+pub(super) fn paths(value: &OsStr) -> Result<Vec<PathBuf>, String> {
+    env::split_paths(value)
+        .filter(|part| !part.as_os_str().is_empty())
+        .map(|part| path(part.as_os_str()))
+        .collect()
 }
 
 pub(super) fn switch(value: &OsStr) -> Result<bool, String> {

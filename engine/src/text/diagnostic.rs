@@ -94,6 +94,11 @@ impl Diagnostic {
         self.0.excerpt.as_ref().map(|excerpt| excerpt.number)
     }
 
+    /// The file that holds that line.
+    pub fn path(&self) -> Option<&str> {
+        self.0.excerpt.as_ref()?.path.as_deref()
+    }
+
     /// The whole report, in a terminal's colours if `coloured`.
     pub fn render(&self, coloured: bool) -> String {
         let Report {

@@ -72,6 +72,70 @@ error: there is no setting "maxsize"
 }
 
 #[test]
+fn set_keeps_comments_and_links_and_refuses_bad_values() {
+    let sandbox = Sandbox::new();
+    sandbox.write("dotfile", "# Mine.\ncheck = 'perhaps' # Why.\n");
+    sandbox
+        .sh("mkdir -p ~/.config/odin; ln -s $WORK/dotfile ~/.config/odin/config.toml")
+        .succeeds();
+    sandbox
+        .sh("odin --set check=false --set max_size=2G")
+        .succeeds()
+        .stdout("");
+    for (assignment, complaint) in [
+        ("max_size=lots", "is not a size"),
+        ("maxsize=1G", "did you mean `max_size`"),
+        ("max_size", "KEY=VALUE"),
+    ] {
+        let run = sandbox.odin(&["--set", "check=true", "--set", assignment]);
+        run.status(1).stderr_has(complaint);
+    }
+    assert_eq!(
+        sandbox.read_text("dotfile"),
+        "# Mine.\ncheck = false # Why.\nmax_size = \"2G\"\n"
+    );
+    sandbox
+        .sh("odin --set cache=here --set remote_headers=a=b; stat -c %a dotfile")
+        .succeeds()
+        .stdout("cache is saved, but $ODIN overrides it.\n600\n");
+}
+
+#[test]
+fn a_project_names_a_cache_only_once_it_is_allowed() {
+    let mut sandbox = Sandbox::new();
+    sandbox.remove_env("ODIN");
+    sandbox.write("odin.toml", "max_size = '3G'\ncache = 'own'\n");
+    sandbox.write("src/a.c", "int n;\n");
+    assert_eq!(setting(&sandbox, "max_size"), "3G odin.toml:1");
+    sandbox.sh("cd src; gcc -c a.c").succeeds().stderr("");
+    let warning = "odin.toml is not allowed to set cache";
+    sandbox
+        .odin(&["--exec", "true"])
+        .succeeds()
+        .stderr_has(warning);
+    sandbox.odin(&["--doctor"]).stdout_has(warning);
+    assert!(!sandbox.exists("own"));
+
+    sandbox
+        .sh("cd src; odin --allow; gcc -c a.c")
+        .succeeds()
+        .stderr("");
+    assert!(sandbox.exists("own/CACHEDIR.TAG"));
+}
+
+#[test]
+fn the_doctor_names_the_file_that_is_at_fault() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write(CONFIG, "check = true\n")
+        .write("odin.toml", "\ncheck = 7\n");
+    sandbox
+        .odin(&["--doctor"])
+        .status(1)
+        .stdout_has("$WORK/odin.toml:2");
+}
+
+#[test]
 fn a_disabled_link_leaves_no_trace() {
     let sandbox = with_project(Sandbox::new());
     sandbox
