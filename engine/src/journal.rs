@@ -24,6 +24,7 @@ pub const READS_VARIABLE: &str = "ODINSESSIONREADS";
 const CURRENT: &str = "journal";
 const OLD: &str = "journal.old";
 const TOTALS: &str = "totals";
+const BUILD: &str = "build";
 
 /// One step. Paths are absolute.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -202,14 +203,50 @@ pub fn session_records(path: &Path) -> io::Result<Vec<Record>> {
     Ok(records_in(&fs::read(path)?))
 }
 
+/// The steps of one `odin --exec`.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Build {
+    counts: Counts,
+    /// When each step started, in order. That tells its record from those of other builds.
+    starts: Vec<SystemTime>,
+}
+
+impl Build {
+    /// Notes that these steps were the latest build. A cache that cannot be written is left alone.
+    pub fn note(cache: &Cache, records: &[Record]) {
+        let mut build = Self::default();
+        for record in records {
+            build.counts.add(record);
+            build.starts.push(record.start);
+        }
+        build.starts.sort();
+        if !records.is_empty() {
+            let _ = (cache.path(BUILD)).and_then(|path| cache.write(&path, &sealed::seal(&build)));
+        }
+    }
+
+    /// The build that was noted last. With none, it has no steps.
+    pub fn latest(cache: &Cache) -> Self {
+        sealed::open(&contents(cache, BUILD)).unwrap_or_default()
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    pub fn has(&self, record: &Record) -> bool {
+        self.starts.binary_search(&record.start).is_ok()
+    }
+}
+
 /// Forgets all steps and counts.
 pub fn zero(cache: &Cache) -> io::Result<()> {
-    [CURRENT, OLD, TOTALS]
-        .iter()
-        .try_for_each(|name| match fs::remove_file(cache.path(name)?) {
+    [CURRENT, OLD, TOTALS, BUILD].iter().try_for_each(|name| {
+        match fs::remove_file(cache.path(name)?) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
             result => result,
-        })
+        }
+    })
 }
 
 fn fold(cache: &Cache, journals: &[&str]) -> Totals {

@@ -4,6 +4,7 @@ mod build_models;
 mod call_expressions;
 mod classic;
 mod evaluation;
+mod hits;
 mod links;
 mod odin_1984;
 mod projects;

@@ -5,7 +5,7 @@ use bstr::{BString, ByteSlice};
 use super::{Call, Derivation, Operand, Parameters};
 use crate::{Command, Error, Host};
 
-const USAGE: [&str; 12] = [
+const USAGE: [&str; 17] = [
     "parameter NAME [VALUE...]",
     "flags WORD...",
     "link NAME [VALUE...]",
@@ -18,6 +18,11 @@ const USAGE: [&str; 12] = [
     "unsplit REASON...",
     "literal REASON...",
     "uncached REASON...",
+    "unparsed REASON...",
+    "ordered",
+    "response",
+    "path PATH WORD...",
+    "prefix_map START [WORD...]",
 ];
 
 impl Host for Call<'_> {
@@ -47,7 +52,21 @@ impl Host for Call<'_> {
             [b"depends", b"output"] => self.output_matters = true,
             [b"depends", b"directory"] => self.directory_matters = true,
             [b"unsplit", ref reason @ ..] => keep_first(&mut self.unsplit, reason),
-            [b"literal", ref reason @ ..] => keep_first(&mut self.literal, reason),
+            [b"literal", ref reason @ ..] => {
+                keep_first(&mut self.literal, reason);
+                self.literal_names_output = true;
+            }
+            [b"unparsed", ref reason @ ..] => keep_first(&mut self.literal, reason),
+            [b"ordered"] => self.is_ordered = true,
+            [b"response"] => self.has_response_file = true,
+            [b"path", path, ref option @ ..] if !option.is_empty() => {
+                let absolute = path.starts_with(b"/");
+                let named = absolute.then(|| (owned(option).collect(), path.into()));
+                self.paths.absolute.extend(named);
+            }
+            [b"prefix_map", ref words @ ..] if !words.is_empty() => {
+                self.paths.prefix_map = owned(words).collect();
+            }
             [b"uncached", ref reason @ ..] => keep_first(&mut self.uncached, reason),
             _ => return Err(misuse(words.first().copied().unwrap_or_default()).into()),
         }

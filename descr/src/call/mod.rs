@@ -4,9 +4,12 @@
 
 mod builtins;
 mod plan;
+mod rebase;
+mod response;
 mod wording;
 
 use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use indexmap::IndexMap;
@@ -37,6 +40,12 @@ pub struct Call<'a> {
     literal: Option<String>,
     /// Why the call must run every time.
     uncached: Option<String>,
+    /// A word that is left as it is may put the output's name to use.
+    literal_names_output: bool,
+    /// A source may read what an earlier one's compile writes.
+    is_ordered: bool,
+    has_response_file: bool,
+    paths: rebase::Paths,
 }
 
 /// Each parameter has one value, a sequence, which keeps order and repeats.
@@ -79,8 +88,34 @@ impl<'a> Call<'a> {
         if !all_matched {
             call.literal
                 .get_or_insert("an argument that no rule matches".into());
+            call.literal_names_output = true;
         }
         Ok(call)
+    }
+
+    /// Other words to scan and to run in the place of the caller's, if there are any.
+    ///
+    /// Response files are read, and if `directory` is below one of `bases`, paths below them are
+    /// made relative.
+    pub fn rewrite(
+        &self,
+        description: &Description,
+        name: &OsStr,
+        directory: &Path,
+        bases: &[PathBuf],
+    ) -> Result<Option<Vec<OsString>>, Error> {
+        let rebase = |call: &Call| call.paths.rebase(call.arguments, directory, bases);
+        let expanded = self
+            .has_response_file
+            .then(|| response::expand(self.arguments));
+        Ok(match expanded.flatten() {
+            words if bases.is_empty() => words,
+            None => rebase(self),
+            Some(words) => {
+                let rebased = rebase(&Call::scan(description, name, name, &words)?);
+                rebased.or(Some(words))
+            }
+        })
     }
 
     /// The packages that its expressions draw on.

@@ -1,6 +1,6 @@
 //! Decides whether a call is one step, several, or the caller's words left whole.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
@@ -50,6 +50,12 @@ impl Call<'_> {
 
     /// The call as one step that runs its words as they are.
     pub fn whole(&self, graph: &Graph) -> Goal {
+        if let Some((option, output)) = self.output_of_any_name() {
+            return Goal {
+                expression: Wording::new(self, graph).whole_without(option),
+                destination: Some(as_path(output).to_owned()),
+            };
+        }
         let output = match (&self.outputs[..], &self.operands[..]) {
             ([.., last], [_, ..]) => Some(last.clone()),
             ([], [Operand::Source { file, .. }]) => self.default_output(file.as_bstr()),
@@ -59,6 +65,40 @@ impl Call<'_> {
             expression: Wording::new(self, graph).whole(output.as_ref().map(|name| name.as_bstr())),
             destination: None,
         }
+    }
+
+    /// Whether the goals of [`Plan::Parts`] must be made one after another, in their order.
+    pub fn is_ordered(&self) -> bool {
+        self.is_ordered
+    }
+
+    /// The objects that a link is made from, in the order in which the compiler would make them.
+    pub fn objects_to_link(&self, graph: &Graph) -> Vec<Expression> {
+        let wording = Wording::new(self, graph);
+        let sources = self.sources().filter(|_| !self.stops_at_each_source());
+        sources
+            .map(|(language, file)| wording.compile(language, file, "o".into(), None))
+            .collect()
+    }
+
+    fn stops_at_each_source(&self) -> bool {
+        let derivation = self.derivation.as_ref();
+        derivation.is_some_and(|derivation| derivation.suffix.is_some())
+    }
+
+    /// The place of `-o FILE` among the words of one compile, and the file, if any name would do.
+    fn output_of_any_name(&self) -> Option<(usize, &BStr)> {
+        let ([output], [Operand::Source { .. }]) = (&self.outputs[..], &self.operands[..]) else {
+            return None;
+        };
+        let is_named = self.output_matters || self.literal_names_output || output == "-";
+        if is_named || self.literal.is_none() || !self.stops_at_each_source() {
+            return None;
+        }
+        self.check_outputs(&self.outputs).ok()?;
+        let is_option = |pair: &[OsString]| pair[0] == "-o" && pair[1] == as_path(output);
+        let option = self.arguments.windows(2).position(is_option)?;
+        Some((option, output.as_bstr()))
     }
 
     fn goals(&self, wording: &Wording) -> Result<Vec<Goal>, &str> {

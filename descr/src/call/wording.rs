@@ -1,6 +1,6 @@
 //! Writes the parts of a call as expressions, saying no more than a person would need to.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
@@ -70,6 +70,18 @@ impl<'a> Wording<'a> {
 
     /// `() +cc=gcc +cwd=(.) +words=-flto -c (a.c) :call`
     pub fn whole(&self, output: Option<&BStr>) -> Expression {
+        let expression = self.with_words(self.call.arguments.iter());
+        self.with_output(expression, output).derive("call")
+    }
+
+    /// The same, less the `-o FILE` at this place: `() +cc=gcc +cwd=(.) +words=-ftrapv -c (a.c) :call.o`
+    pub fn whole_without(&self, option: usize) -> Expression {
+        let (before, rest) = self.call.arguments.split_at(option);
+        self.with_words(before.iter().chain(&rest[2..]))
+            .derive("call.o")
+    }
+
+    fn with_words<'w>(&self, arguments: impl Iterator<Item = &'w OsString>) -> Expression {
         let word = |argument: &BStr| {
             let is_source = self.call.sources().any(|(_, file)| file == argument);
             if is_source && as_path(argument).is_file() {
@@ -78,7 +90,6 @@ impl<'a> Wording<'a> {
                 Value::Word(argument.into())
             }
         };
-        let arguments = self.call.arguments.iter();
         let words: Vec<_> = arguments
             .map(|argument| word(argument.as_bytes().into()))
             .collect();
@@ -91,7 +102,7 @@ impl<'a> Wording<'a> {
         if let Some((_, file)) = self.call.sources().find(|(_, file)| !is_plain(file)) {
             expression = self.with(expression, b"spelling", [file]);
         }
-        self.with_output(expression, output).derive("call")
+        expression
     }
 
     fn operand(&self, operand: &Operand) -> Value {

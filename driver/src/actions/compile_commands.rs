@@ -45,7 +45,7 @@ impl CompileCommands {
         Ok(database)
     }
 
-    /// Replaces the entries of the files that `records` compiled, and keeps all others.
+    /// Replaces the entries of the outputs that `records` made, and keeps all others.
     pub fn update(&self, records: &[Record]) -> Result<()> {
         // Of two compiles of one source to one output, the later stands.
         let fresh = records.iter().flat_map(entries);
@@ -55,11 +55,17 @@ impl CompileCommands {
         let compiled: HashSet<_> = fresh.keys().map(|(file, _)| file).collect();
         let before = self.read()?;
         let mut after = before.clone();
-        after.retain(|entry| !compiled.contains(&file_of(entry)));
+        // Another output of a compiled source keeps its entry for as long as it exists.
+        after.retain(|entry| {
+            let (file, output) = (file_of(entry), path_in(entry, "output"));
+            !compiled.contains(&file)
+                || output.as_ref().is_some_and(|output| output.exists())
+                    && !fresh.contains_key(&(file, output))
+        });
         for entry in fresh.values() {
             after.push(serde_json::to_value(entry)?);
         }
-        after.sort_by_cached_key(file_of);
+        after.sort_by_cached_key(|entry| (file_of(entry), path_in(entry, "output")));
         // Language servers index again when the file is touched.
         if after == before && !after.is_empty() {
             return Ok(());
@@ -93,8 +99,12 @@ impl CompileCommands {
 }
 
 fn file_of(entry: &Value) -> PathBuf {
-    let field = |name| Path::new(entry[name].as_str().unwrap_or_default());
-    without_dots(&field("directory").join(field("file")))
+    path_in(entry, "file").unwrap_or_default()
+}
+
+fn path_in(entry: &Value, field: &str) -> Option<PathBuf> {
+    let directory = Path::new(entry["directory"].as_str().unwrap_or_default());
+    Some(without_dots(&directory.join(entry[field].as_str()?)))
 }
 
 /// An entry for each source of a step. JSON cannot hold a command that is not UTF-8.
@@ -141,7 +151,20 @@ fn is_source(record: &Record, index: usize) -> bool {
     let word = &record.arguments[index];
     let is_named = |option: &BString| NAMING_OPTIONS.iter().any(|naming| option == naming);
     let extension = wording::path(word).extension().unwrap_or_default();
-    SOURCES.iter().any(|source| extension == *source)
+    let is_input = |input| absolute(record, input) == absolute(record, word);
+    (SOURCES.iter().any(|source| extension == *source)
+        || has_language(&record.arguments[..index]) && record.inputs.iter().any(is_input))
         && !record.arguments[..index].last().is_some_and(is_named)
         && absolute(record, word).is_file()
+}
+
+/// Whether a `-x` among these words makes a source of the next file, whatever its suffix.
+fn has_language(before: &[BString]) -> bool {
+    let language = before.iter().enumerate().rev().find_map(|(index, word)| {
+        match word.strip_prefix(b"-x")? {
+            [] => before.get(index + 1).map(|next| &next[..]),
+            joined => Some(joined),
+        }
+    });
+    language.is_some_and(|name| name != b"none" && !name.ends_with(b"-header"))
 }

@@ -5,7 +5,7 @@ use std::path::{self, Path};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use odin_engine::journal::{self, Record};
+use odin_engine::journal::{self, Build, Record};
 use odin_engine::paths::without_dots;
 use odin_engine::step::Source;
 use odin_engine::store::Cache;
@@ -31,8 +31,30 @@ pub(super) fn explain(cache: &Cache, file: Option<&Path>) -> Result<()> {
 
 fn explain_build(cache: &Cache, records: &[Record]) -> Result<()> {
     let wording = Wording::new(cache);
-    let (ours, others) = by_nearness(last_build(records), &wording);
-    list_steps(&ours, &wording)?;
+    let build = Build::latest(cache);
+    let (recent, others) = by_nearness(last_build(records), &wording);
+    if recent.last().is_some_and(|last| build.has(last)) {
+        let steps: Vec<_> = records.iter().filter(|record| build.has(record)).collect();
+        let counts = build.counts();
+        return list_steps(
+            &steps,
+            (counts.hits, counts.misses + counts.uncacheable),
+            &wording,
+        );
+    }
+    let since = recent.iter().rposition(|record| build.has(record));
+    let ours = &recent[since.map_or(0, |index| index + 1)..];
+    // Nothing marks where these builds end, so only the last run of each step counts.
+    let mut seen = HashSet::new();
+    let mut steps: Vec<_> = ours
+        .iter()
+        .copied()
+        .rev()
+        .filter(|record| seen.insert(identity(record)))
+        .collect();
+    steps.reverse();
+    let runs = steps.iter().filter(|record| ran(record)).count() as u64;
+    list_steps(&steps, (steps.len() as u64 - runs, runs), &wording)?;
     if others.is_empty() {
         return Ok(());
     }
@@ -56,32 +78,23 @@ fn by_nearness<'r>(build: &'r [Record], wording: &Wording) -> (Vec<&'r Record>, 
     })
 }
 
-fn list_steps(build: &[&Record], wording: &Wording) -> Result<()> {
+fn list_steps(build: &[&Record], (hits, run): (u64, u64), wording: &Wording) -> Result<()> {
     let Some(last) = build.last() else {
         return outln!("No step has been recorded yet. Try: odin --exec make");
     };
-    let mut seen = HashSet::new();
-    let latest = build
-        .iter()
-        .copied()
-        .rev()
-        .filter(|record| seen.insert(identity(record)));
-    let (runs, hits): (Vec<_>, Vec<_>) = latest.partition(|record| ran(record));
-    let (hits, when) = (
-        counted(hits.len() as u64, "hit"),
-        ago(last.start + last.duration),
-    );
-    if runs.is_empty() {
+    let runs: Vec<_> = build.iter().rev().filter(|record| ran(record)).collect();
+    let (hits, when) = (counted(hits, "hit"), ago(last.start + last.duration));
+    if run == 0 {
         return outln!("Nothing ran in the last build, {when}: {hits}.");
     }
     outln!(
         "The last build, {when}, had {hits} and ran {}:",
-        counted(runs.len() as u64, "step")
+        counted(run, "step")
     )?;
-    if let Some(hidden @ 1..) = runs.len().checked_sub(MOST_STEPS) {
+    if let hidden @ 1.. = run.saturating_sub(runs.len().min(MOST_STEPS) as u64) {
         outln!(
             "  {DIM}({} earlier ones; ask with odin --why FILE){DIM:#}",
-            count(hidden as u64)
+            count(hidden)
         )?;
     }
     let shown = runs.iter().take(MOST_STEPS).rev();

@@ -71,12 +71,17 @@ pub(super) fn main_output(record: &Record) -> Option<&BString> {
 pub(super) struct Wording {
     here: PathBuf,
     cache: Option<PathBuf>,
+    bases: Vec<PathBuf>,
 }
 
 impl Wording {
     pub fn new(cache: &Cache) -> Self {
         Self {
             here: env::current_dir().unwrap_or_default(),
+            bases: env::var_os("ODINBASEDIR")
+                .iter()
+                .flat_map(env::split_paths)
+                .collect(),
             cache: cache
                 .root()
                 .map(|root| root.canonicalize().unwrap_or_else(|_| root.into())),
@@ -143,6 +148,18 @@ impl Wording {
         }
     }
 
+    /// `base_dir` rewrites calls of compilers, and is no cure for links, LTO or coverage.
+    fn base_would_help(&self, record: &Record) -> bool {
+        let is_derived = |output| self.is_derived(path(output));
+        matches!(record.kind, Kind::Compile | Kind::Fortran)
+            && record.remarks.is_empty()
+            && !record.outputs.iter().any(is_derived)
+            && !self
+                .bases
+                .iter()
+                .any(|base| path(&record.directory).starts_with(base))
+    }
+
     fn cause(&self, record: &Record, cause: &Cause) -> String {
         let file = |named| self.file(&absolute(record, named));
         match cause {
@@ -166,9 +183,10 @@ impl Wording {
             Cause::ArgumentRemoved(word) => format!("the argument {} was removed", printable(word)),
             Cause::ArgumentsRearranged => "the arguments differ in order or spelling".into(),
             Cause::VariableChanged(name) => format!("the variable {} differs", printable(name)),
-            Cause::OtherDirectory => {
-                "the cached result names another directory; see -ffile-prefix-map".into()
+            Cause::OtherDirectory if self.base_would_help(record) => {
+                "the cached result names another directory; see the setting base_dir".into()
             }
+            Cause::OtherDirectory => "the cached result names another directory".into(),
             Cause::SettingChanged(setting) => format!("{setting} differs"),
             Cause::OutputInTheWay(path) => {
                 format!("{} was in the way of the cached output", file(path))

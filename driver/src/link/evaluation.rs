@@ -82,7 +82,12 @@ impl<'a> Evaluation<'a> {
     /// Holds back the parts' messages until it is known that the whole call would print the same.
     fn in_parts(&mut self, goals: Vec<Goal>) -> Result<ExitStatus, &'static str> {
         let goals: Option<Vec<_>> = goals.into_iter().map(|goal| self.resolve(goal)).collect();
-        let built = self.deliver(goals.ok_or(NO_ROUTE)?, Console::Deferred);
+        let goals = goals.ok_or(NO_ROUTE)?;
+        let built = if self.call.is_ordered() {
+            self.in_turn(goals)?
+        } else {
+            self.deliver(goals, Console::Deferred)
+        };
         if let Some(signal) = signals::received() {
             return Ok(ExitStatus::from_raw(signal));
         }
@@ -94,6 +99,30 @@ impl<'a> Evaluation<'a> {
             outcome.transcript.replay().map_err(|_| PARTS_DIFFER)?;
         }
         Ok(ExitStatus::default())
+    }
+
+    /// Compiles one source after another, and stops at the first that fails.
+    fn in_turn(&mut self, goals: Vec<(Object, Delivery)>) -> Result<Vec<Built>, &'static str> {
+        self.evaluator.options.console = Console::Deferred;
+        for expression in self.call.objects_to_link(&self.graph) {
+            let part = Goal {
+                expression,
+                destination: None,
+            };
+            let (object, _) = self.resolve(part).ok_or(NO_ROUTE)?;
+            let built = self.evaluator.request(object, &mut Silent);
+            if !built.status.is_sound() {
+                return Ok(vec![built]);
+            }
+        }
+        let mut built = Vec::new();
+        for goal in goals {
+            built.extend(self.deliver(vec![goal], Console::Deferred));
+            if built.last().is_some_and(|last| !last.status.is_sound()) {
+                break;
+            }
+        }
+        Ok(built)
     }
 
     fn resolve(

@@ -75,13 +75,16 @@ pub(super) fn serve(
 }
 
 impl Invocation {
-    fn run(self, description: &Description, directory: io::Result<PathBuf>) -> ! {
+    fn run(mut self, description: &Description, directory: io::Result<PathBuf>) -> ! {
         if env::var_os(OBSERVED_VARIABLE).is_some() {
             self.become_compiler();
         }
         let settings = Settings::load();
         if settings.disabled {
             self.become_compiler();
+        }
+        if let Ok(directory) = &directory {
+            self.rewrite(description, directory);
         }
         let spare = self.clone();
         panic::set_hook(Box::new(move |_| {
@@ -96,6 +99,21 @@ impl Invocation {
             (Ok(status), _) => signals::exit_as(status),
             (Err(_), Some(signal)) => signals::exit_as(ExitStatus::from_raw(signal)),
             (Err(reason), None) => self.pass_through(&settings, &reason),
+        }
+    }
+
+    /// Reads response files and applies `base_dir`. A faulty description is reported later.
+    fn rewrite(&mut self, description: &Description, directory: &Path) {
+        let names_file = |word: &OsString| word.as_encoded_bytes().starts_with(b"@");
+        let bases = &Vec::from_iter(env::var_os("ODINBASEDIR").iter().flat_map(env::split_paths));
+        if bases.is_empty() && !self.arguments.iter().any(names_file) {
+            return;
+        }
+        let rewritten = self
+            .scan(description)
+            .and_then(|call| call.rewrite(description, &self.name, directory, bases));
+        if let Ok(Some(arguments)) = rewritten {
+            self.arguments = arguments;
         }
     }
 
@@ -120,16 +138,16 @@ impl Invocation {
     }
 
     fn print_expression(
-        &self,
+        mut self,
         description: &Description,
         directory: PathBuf,
     ) -> anyhow::Result<()> {
+        let settings = Settings::load();
+        self.rewrite(description, &directory);
         let call = self
             .scan(description)
             .map_err(|error| anyhow::anyhow!("{error}"))?;
-        let line = self
-            .evaluation(&call, directory, &Settings::load())?
-            .expression();
+        let line = self.evaluation(&call, directory, &settings)?.expression();
         Ok(writeln!(io::stdout(), "{line}")?)
     }
 
