@@ -1,7 +1,7 @@
 //! The `!:` utilities, and other looks at how objects depend on each other. None runs a tool.
 //!
-//! The database holds no edges. They are found again by a dry evaluation, in which every tool
-//! gives the result of its last run and no target is copied.
+//! Where a change has reached the nodes, their edges are found again by a dry evaluation, in which
+//! every tool gives the result of its last run and no target is copied.
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
@@ -140,10 +140,12 @@ impl Evaluator {
         ) {
             self.database
                 .put(Table::Redo, self.objects.identity(run), &());
-            self.database.clear(Table::Shortcuts);
-            self.database.flush();
+            if let Some(saved) = &self.saved {
+                saved.drop_others(&mut self.database);
+            }
         }
         self.nodes.invalidate(&[run]);
+        self.end();
     }
 
     /// Keeps the expression of a request, as a starting point for browsing.
@@ -172,11 +174,14 @@ impl Evaluator {
                 .and_then(|expression| self.objects.resolve(expression, Path::new("/"), None));
             requests.extend(object.map(|object| object.id));
         }
+        let whole = |&id: &ObjectId| self.objects.chore(Chore::Whole, id);
+        let wholes: Vec<_> = requests.iter().map(whole).collect();
         self.dry(&requests, |this| {
-            let ids = this
-                .objects
-                .ids()
-                .filter(|&id| this.nodes[id].is_done() && this.is_shown(id));
+            let requests = this.nodes.behind(&wholes, |_| true);
+            let mut ids =
+                Vec::from_iter(requests.into_iter().filter(|&id| this.nodes[id].is_done()));
+            ids.sort_unstable();
+            let ids = ids.into_iter().filter(|&id| this.is_shown(id));
             ids.filter(|&id| test(this, id)).map(Object::from).collect()
         })
     }
@@ -191,10 +196,10 @@ impl Evaluator {
         self.agenda.dry = Some(Vec::new());
         self.evaluate(&wholes, &mut Silent);
         let seen = look(self);
-        for id in self.agenda.dry.take().unwrap_or_default() {
-            self.nodes.make_idle(id);
+        for (id, node) in self.agenda.dry.take().into_iter().flatten().rev() {
+            self.nodes[id] = node;
         }
-        self.database.flush();
+        self.end();
         seen
     }
 

@@ -11,6 +11,7 @@ use super::object::{Chore, Key, ObjectId};
 use super::task::{Repeats, flatten};
 use super::{Class, Evaluator, Message, Object, Ran, Status};
 use crate::graph::{Builtin, ToolKind, TypeId};
+use crate::text::stored;
 
 /// An object, as up to date as it could be made.
 #[derive(Debug, Serialize, Deserialize)]
@@ -44,11 +45,11 @@ pub enum Item {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct File {
-    #[serde(with = "path_bytes")]
+    #[serde(with = "stored::path")]
     pub path: PathBuf,
     pub label: BString,
     /// Where the relative names in it start: the directory of its source.
-    #[serde(with = "path_bytes")]
+    #[serde(with = "stored::path")]
     pub home: PathBuf,
     pub is_executable: bool,
     pub is_directory: bool,
@@ -131,7 +132,7 @@ impl Evaluator {
         let mut missed = HashSet::from_iter([root]);
         for &id in behind.iter().rev() {
             let node = &self.nodes[id];
-            let has_failed = !node.is_done() || !node.status.is_sound();
+            let has_failed = !node.is_current() || !node.status.is_sound();
             let is_whole = matches!(self.objects.key(id), Key::Chore(Chore::Whole, _));
             if has_failed && (!is_whole || missed.contains(&id)) {
                 missed.extend(&node.inputs);
@@ -139,7 +140,7 @@ impl Evaluator {
         }
         let mut messages = Vec::new();
         for id in behind {
-            for remark in self.nodes.remarks.get(&id).cloned().unwrap_or_default() {
+            for remark in self.nodes[id].remarks.clone() {
                 if remark.status != Status::NoFile || missed.contains(&id) {
                     messages.push(self.message(id, &remark));
                 }
@@ -158,23 +159,5 @@ impl Evaluator {
             ToolKind::Builtin(Builtin::Err | Builtin::Warn)
         );
         is_report && self.nodes[id].is_done()
-    }
-}
-
-/// serde refuses a path that is not UTF-8.
-mod path_bytes {
-    use std::ffi::OsString;
-    use std::os::unix::ffi::{OsStrExt, OsStringExt};
-    use std::path::{Path, PathBuf};
-
-    use bstr::BString;
-    use serde::{Deserialize, Deserializer, Serializer};
-
-    pub fn serialize<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_bytes(path.as_os_str().as_bytes())
-    }
-
-    pub fn deserialize<'d, D: Deserializer<'d>>(deserializer: D) -> Result<PathBuf, D::Error> {
-        Ok(OsString::from_vec(BString::deserialize(deserializer)?.into()).into())
     }
 }

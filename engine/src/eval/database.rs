@@ -1,8 +1,8 @@
 //! What `odin` remembers about objects from one run to the next, in redb.
 //!
-//! Every table maps a number to a sealed value. All of it is a shortcut: without it, sources are
+//! Every table maps a number to checked bytes. All of it only saves time: without it, sources are
 //! hashed again and steps are looked up in the store. So every failure here is ignored, and a
-//! database that cannot be read is started afresh. A change of format changes the file's name.
+//! database that cannot be read is started afresh. A change of format changes a table's name.
 //!
 //! Each request reads one snapshot and writes one batch, so processes seldom wait for each other.
 
@@ -13,7 +13,7 @@ use std::path::{Path, PathBuf};
 use foldhash::HashMap;
 use redb::{
     Builder, ConcurrencyMode, DatabaseError, ReadOnlyDatabase, ReadOnlyTable, ReadableDatabase,
-    ReadableTable, TableDefinition,
+    ReadableTable, TableDefinition, WriteTransaction,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -26,16 +26,22 @@ const FILE: &str = "objects-1.redb";
 /// Holds the database's stamp as the last writer left it. redb trusts a file's pages, and may
 /// panic on damaged ones, so a file with any other stamp is verified before it is used.
 const SEAL: &str = "objects-1.stamp";
-const PAGE_CACHE: usize = 16 << 20;
+/// What version 0.1 kept in place of graphs. None of it holds for other packages than its own.
+const RETIRED_TABLES: [&str; 3] = ["sources", "runs", "shortcuts"];
+/// Each page is read once.
+const PAGE_CACHE: usize = 1 << 20;
+
+pub(super) type Failure = redb::Error;
+
+/// Changes that depend on what the database holds at the moment of writing.
+type Edit<'a> = &'a dyn Fn(&Batch) -> Result<(), Failure>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Table {
-    /// For a source, its stamp and digest.
-    Sources,
-    /// For a run of a tool, a [`Memo`](super::memo::Memo).
-    Runs,
-    /// For a request, a [`Shortcut`](super::shortcut).
-    Shortcuts,
+    /// For a directory, the head of its [`Saved`](super::saved::Saved) graph.
+    Graphs,
+    /// The pages of those graphs.
+    Pages,
     /// For a request, its expression.
     Requests,
     /// The runs that `!:redo` has marked, with no value.
@@ -43,19 +49,12 @@ pub(super) enum Table {
 }
 
 impl Table {
-    const ALL: [Table; 5] = [
-        Table::Sources,
-        Table::Runs,
-        Table::Shortcuts,
-        Table::Requests,
-        Table::Redo,
-    ];
+    const ALL: [Table; 4] = [Table::Graphs, Table::Pages, Table::Requests, Table::Redo];
 
     fn definition(self) -> TableDefinition<'static, u64, &'static [u8]> {
         TableDefinition::new(match self {
-            Table::Sources => "sources",
-            Table::Runs => "runs",
-            Table::Shortcuts => "shortcuts",
+            Table::Graphs => "graphs",
+            Table::Pages => "pages",
             Table::Requests => "requests",
             Table::Redo => "redo",
         })
@@ -124,22 +123,32 @@ impl Database {
         }
     }
 
-    pub fn clear(&mut self, table: Table) {
-        for (key, ()) in self.rows(table) {
-            self.delete(table, key);
-        }
-    }
-
     /// Writes the changes. The next read sees what other processes have written meanwhile.
     pub fn flush(&mut self) {
         self.snapshot = None;
+        if !self.changes.is_empty() {
+            self.flush_with(&|_| Ok(()));
+        }
+    }
+
+    /// Writes the changes, and makes `edit` in the same transaction.
+    pub fn flush_with(&mut self, edit: Edit) {
+        self.snapshot = None;
         let changes = std::mem::take(&mut self.changes);
-        if let Some(directory) = self.directory.as_deref().filter(|_| !changes.is_empty()) {
-            let mut changes = Vec::from_iter(changes);
-            changes.sort_unstable_by_key(|&((table, key), _)| (table as u8, key));
-            if write(directory, &changes).is_err() && remove(directory).is_ok() {
-                let _ = write(directory, &changes);
+        let edit = |batch: &Batch| {
+            for (&(table, key), value) in &changes {
+                match value {
+                    Some(value) => batch.put(table, Identity(key), value)?,
+                    None => batch.delete(table, Identity(key))?,
+                }
             }
+            edit(batch)
+        };
+        if let Some(directory) = self.directory.as_deref()
+            && write(directory, &edit).is_err()
+            && remove(directory).is_ok()
+        {
+            let _ = write(directory, &edit);
         }
     }
 
@@ -158,7 +167,7 @@ impl Snapshot {
         let database = match open() {
             // Only a writer can tidy up after a process that was killed.
             Err(DatabaseError::RepairAborted) => {
-                write(directory, &[]).and_then(|()| Ok(open()?))?
+                write(directory, &|_| Ok(())).and_then(|()| Ok(open()?))?
             }
             result => result?,
         };
@@ -175,22 +184,51 @@ pub(super) fn remove(directory: &Path) -> io::Result<()> {
     disk::remove(&directory.join(SEAL))
 }
 
-type Change = ((Table, u64), Option<Box<[u8]>>);
+/// A transaction that writes.
+pub(super) struct Batch(WriteTransaction);
 
-fn write(directory: &Path, changes: &[Change]) -> Result<(), redb::Error> {
-    let database = builder(directory).create(directory.join(FILE))?;
-    let transaction = database.begin_write()?;
-    for changes in changes.chunk_by(|((one, _), _), ((other, _), _)| one == other) {
-        let ((table, _), _) = changes[0];
-        let mut table = transaction.open_table(table.definition())?;
-        for ((_, key), value) in changes {
-            match value {
-                Some(value) => table.insert(key, &**value)?,
-                None => table.remove(key)?,
-            };
-        }
+impl Batch {
+    pub fn get<T: DeserializeOwned>(
+        &self,
+        table: Table,
+        key: Identity,
+    ) -> Result<Option<T>, Failure> {
+        let table = self.0.open_table(table.definition())?;
+        let value = table.get(key.0)?;
+        Ok(value.and_then(|value| sealed::open(value.value())))
     }
-    transaction.commit()?;
+
+    pub fn values<T: DeserializeOwned>(&self, table: Table) -> Result<Vec<T>, Failure> {
+        let table = self.0.open_table(table.definition())?;
+        let rows = table.iter()?.map_while(Result::ok);
+        Ok(rows
+            .filter_map(|(_, value)| sealed::open(value.value()))
+            .collect())
+    }
+
+    pub fn put(&self, table: Table, key: Identity, bytes: &[u8]) -> Result<(), Failure> {
+        self.0
+            .open_table(table.definition())?
+            .insert(key.0, bytes)?;
+        Ok(())
+    }
+
+    pub fn delete(&self, table: Table, key: Identity) -> Result<(), Failure> {
+        self.0.open_table(table.definition())?.remove(key.0)?;
+        Ok(())
+    }
+}
+
+fn write(directory: &Path, edit: Edit) -> Result<(), Failure> {
+    let database = builder(directory).create(directory.join(FILE))?;
+    let batch = Batch(database.begin_write()?);
+    for name in RETIRED_TABLES {
+        batch
+            .0
+            .delete_table(TableDefinition::<u64, &[u8]>::new(name))?;
+    }
+    edit(&batch)?;
+    batch.0.commit()?;
     database.close()?;
     // Without a seal, the next process verifies the file.
     let _ = fs::write(directory.join(SEAL), stamp(directory).unwrap_or_default());

@@ -6,9 +6,10 @@
 //! later, so nothing recurses over the object graph. Steps go to a pool of threads (`pool`) and
 //! through the [`Runner`], which owns the cache of results.
 //!
-//! A persistent evaluator keeps derived files in `$ODINCACHE` (`home`) and remembers enough
-//! (`database`) to skip the runner, or a whole request (`shortcut`). A transient one serves a
-//! single compiler call: it reads no Odinfile, hashes nothing and leaves nothing behind.
+//! A persistent evaluator keeps derived files in `$ODINCACHE` (`home`), and its nodes from one
+//! process to the next (`saved`). A change makes idle the nodes that it reaches (`verify`), and
+//! only their tasks start again. A transient evaluator serves a single compiler call: it reads no
+//! Odinfile, hashes nothing and leaves nothing behind.
 
 mod browse;
 mod built;
@@ -19,13 +20,12 @@ mod database;
 mod disk;
 mod home;
 mod make;
-mod memo;
 mod node;
 mod object;
 mod pool;
 mod report;
+mod saved;
 mod schedule;
-mod shortcut;
 mod status;
 mod target;
 mod task;
@@ -58,6 +58,7 @@ pub use object::{Class, Object, Objects};
 use pool::Pool;
 pub use pool::{Ran, processors};
 pub use report::{Job, Progress, Reporter, Silent};
+use saved::Saved;
 use schedule::Agenda;
 pub use status::{Message, Status};
 use task::Work;
@@ -104,6 +105,7 @@ pub struct Evaluator {
     pool: Pool,
     home: Home,
     database: Database,
+    saved: Option<Saved>,
     /// The tools of kind `Native`, by their index.
     natives: Vec<Rc<dyn Native>>,
     deliveries: HashMap<ObjectId, Delivery>,
@@ -128,6 +130,12 @@ impl Evaluator {
         let mut evaluator = Evaluator::transient(graph, runner, directory);
         evaluator.home = Home::at(cache);
         evaluator.database = Database::at(cache);
+        evaluator.saved = Some(Saved::load(
+            &mut evaluator.database,
+            &evaluator.options.directory,
+            &mut evaluator.objects,
+            &mut evaluator.nodes,
+        ));
         evaluator
     }
 
@@ -151,6 +159,7 @@ impl Evaluator {
             pool: Pool::new(runner),
             home: Home::default(),
             database: Database::default(),
+            saved: None,
             natives: Vec::new(),
             deliveries: HashMap::default(),
             redo: HashSet::default(),
@@ -191,14 +200,12 @@ impl Evaluator {
         let _signals = signals::hold();
         self.begin();
         let whole = self.objects.chore(Chore::Whole, object.id);
-        let built = self.take_shortcut(whole).unwrap_or_else(|| {
+        if !self.is_up_to_date(whole) {
             self.bring_up_to_date(&[whole], reporter);
-            let built = self.built(object);
-            self.leave_shortcut(whole, &built);
             self.note_request(object);
-            built
-        });
-        self.database.flush();
+        }
+        let built = self.built(object);
+        self.end();
         built
     }
 
@@ -223,13 +230,13 @@ impl Evaluator {
         let wholes: Vec<ObjectId> = wholes.collect();
         self.bring_up_to_date(&wholes, reporter);
         let built = objects.iter().map(|&object| self.built(object)).collect();
-        self.database.flush();
+        self.end();
         built
     }
 
     /// Forgets every value, so that the next request looks at everything again.
     pub fn forget(&mut self) {
-        self.nodes = Nodes::default();
+        self.objects.ids().for_each(|id| self.nodes.make_idle(id));
         self.history.clear();
     }
 
@@ -240,18 +247,23 @@ impl Evaluator {
         }
         self.pool
             .set_width(self.options.max_builds, self.options.keep_going);
-        let mut stale = self.agenda.restart();
+        self.agenda.restart();
         self.restart_cycles();
         let marked = self.database.rows::<()>(Table::Redo).into_iter();
         self.redo = marked.map(|(identity, ())| identity).collect();
         if !self.redo.is_empty() {
-            stale.extend(
-                self.objects
-                    .ids()
-                    .filter(|&id| self.redo.contains(&self.objects.identity(id))),
-            );
+            let is_marked = |&id: &ObjectId| self.redo.contains(&self.objects.identity(id));
+            let marked: Vec<_> = self.objects.ids().filter(is_marked).collect();
+            self.nodes.invalidate(&marked);
         }
-        self.nodes.invalidate(&stale);
+    }
+
+    /// Drops the values that must not outlast a request, and saves the others.
+    fn end(&mut self) {
+        self.nodes.invalidate(&self.agenda.take_untrusted());
+        if let Some(saved) = &mut self.saved {
+            saved.save(&mut self.database, &self.objects, &mut self.nodes);
+        }
     }
 
     fn is_persistent(&self) -> bool {

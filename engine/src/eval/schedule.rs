@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::node::{State, Value};
+use super::node::{Checked, Node, State, Value};
 use super::object::{Key, ObjectId};
 use super::status::Remark;
 use super::task::{Attempt, Ending};
@@ -26,25 +26,30 @@ pub(super) struct Agenda {
     /// Steps started by all requests so far. It serves as a clock.
     pub started: usize,
     finished_now: usize,
+    /// The tasks that have ended in this round.
+    pub finished: Vec<ObjectId>,
     /// No further task is started: a tool has failed, or a signal has come.
     pub is_stopped: bool,
     /// Values that must not outlast the round, because their inputs changed under them.
     pub suspects: Vec<ObjectId>,
-    /// Failures that must not outlast the request.
+    /// Failures that must not outlast the request, and tasks that it gave up.
     passing: Vec<ObjectId>,
     /// The objects whose messages the reporter has had.
     pub reported: HashSet<ObjectId>,
-    /// While browsing, when no tool runs: the nodes whose values are only hearsay.
-    pub dry: Option<Vec<ObjectId>>,
+    /// While browsing, when no tool runs: each node that was started, as it was before.
+    pub dry: Option<Vec<(ObjectId, Node)>>,
     pub has_grown_cache: bool,
 }
 
 impl Agenda {
-    /// Gets ready for a request, and returns the nodes that the last one left untrustworthy.
-    pub fn restart(&mut self) -> Vec<ObjectId> {
+    pub fn restart(&mut self) {
         self.finished_now = 0;
         self.is_stopped = false;
         self.reported.clear();
+    }
+
+    /// The nodes that the request has left untrustworthy.
+    pub fn take_untrusted(&mut self) -> Vec<ObjectId> {
         self.passing
             .drain(..)
             .chain(self.suspects.drain(..))
@@ -58,9 +63,10 @@ impl Evaluator {
         for round in 1..=ROUNDS {
             let started = self.agenda.started;
             self.evaluate(roots, reporter);
-            let took_time = self.agenda.started > started || !self.agenda.suspects.is_empty();
+            let steps = self.agenda.started - started;
+            let took_time = steps > 0 || !self.agenda.suspects.is_empty();
             let may_repeat = round < ROUNDS && self.is_persistent() && !self.agenda.is_stopped;
-            if !(took_time && may_repeat && self.drop_outdated()) {
+            if !(took_time && may_repeat && self.drop_outdated(steps)) {
                 return;
             }
         }
@@ -68,6 +74,10 @@ impl Evaluator {
 
     /// Works until `roots` are done, or until the request is stopped.
     pub(super) fn evaluate(&mut self, roots: &[ObjectId], reporter: &mut dyn Reporter) {
+        self.agenda.finished.clear();
+        roots
+            .iter()
+            .for_each(|&root| self.verify(root, Checked::Everything));
         loop {
             roots.iter().rev().for_each(|&root| self.demand(root));
             self.run_until_quiet(reporter);
@@ -119,13 +129,17 @@ impl Evaluator {
     fn abandon(&mut self) {
         self.agenda.ready.clear();
         self.agenda.parked.clear();
-        self.nodes.abandon();
+        self.agenda.passing.extend(self.nodes.abandon());
         self.work.clear();
         self.abandon_cycles();
     }
 
     pub(super) fn demand(&mut self, id: ObjectId) {
-        if self.nodes[id].state == State::Idle {
+        let node = &self.nodes[id];
+        if !node.is_done() && !node.is_under_way() {
+            if let Some(dry) = &mut self.agenda.dry {
+                dry.push((id, node.clone()));
+            }
             self.nodes[id].state = State::Active;
             self.agenda.ready.push(id);
         }
@@ -204,11 +218,19 @@ impl Evaluator {
             self.agenda.is_stopped = true;
             self.agenda.passing.push(id);
         }
-        self.keep_remarks(id, ending.remarks, ending.is_news, reporter);
-        self.agenda.dry.iter_mut().for_each(|dry| dry.push(id));
+        if ending.is_news {
+            self.report_remarks(id, &ending.remarks, reporter);
+        }
         let node = &mut self.nodes[id];
-        (node.state, node.status, node.value) = (State::Done, ending.status, ending.value);
-        for waiter in std::mem::take(&mut node.waiters) {
+        (node.status, node.value) = (ending.status, ending.value);
+        (node.fingerprint, node.remarks) = (ending.fingerprint, ending.remarks.into());
+        if node.is_costly() {
+            node.previous = None;
+        }
+        let waiters = std::mem::take(&mut node.waiters);
+        self.nodes.settle(id);
+        self.agenda.finished.push(id);
+        for waiter in waiters {
             self.wake(waiter);
         }
     }
@@ -228,6 +250,7 @@ impl Evaluator {
                 status,
                 value,
                 remarks,
+                fingerprint: None,
                 is_news: true,
                 is_passing,
             },
@@ -235,24 +258,14 @@ impl Evaluator {
         );
     }
 
-    fn keep_remarks(
-        &mut self,
-        id: ObjectId,
-        remarks: Vec<Remark>,
-        is_news: bool,
-        reporter: &mut dyn Reporter,
-    ) {
-        if remarks.is_empty() {
-            return;
-        }
+    fn report_remarks(&mut self, id: ObjectId, remarks: &[Remark], reporter: &mut dyn Reporter) {
         // Whether an absent file is a fault depends on who asked for it.
-        if is_news && remarks.iter().all(|remark| remark.status != Status::NoFile) {
+        if !remarks.is_empty() && remarks.iter().all(|remark| remark.status != Status::NoFile) {
             self.agenda.reported.insert(id);
             remarks
                 .iter()
                 .for_each(|remark| reporter.message(&self.message(id, remark)));
         }
-        self.nodes.remarks.insert(id, remarks);
     }
 
     pub(super) fn message(&mut self, id: ObjectId, remark: &Remark) -> Message {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use bstr::BString;
+use serde::{Deserialize, Serialize};
 
 use crate::text::Span;
 
@@ -54,7 +55,7 @@ pub enum Value {
 }
 
 /// A derivation that takes another as its argument.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum SecondOrder {
     Map,
     Recurse,

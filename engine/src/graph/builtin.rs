@@ -1,5 +1,7 @@
 //! The types, parameters and derivations that every graph has.
 
+use serde::{Deserialize, Serialize};
+
 use super::{
     GraphBuilder, Help, Input, PackageId, ParameterId, Reliance, Start, Tool, ToolKind, TypeId,
 };
@@ -84,7 +86,7 @@ impl PackageId {
 macro_rules! builtins {
     ($($variant:ident $name:literal: $input:ident => $supertype:ident, $help:literal;)*) => {
         /// A derivation that the engine performs itself.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
         pub enum Builtin {
             $(#[doc = $help] $variant,)*
         }

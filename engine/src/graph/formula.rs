@@ -3,23 +3,24 @@
 use std::path::PathBuf;
 
 use bstr::BString;
+use serde::{Deserialize, Serialize};
 
 use super::{ParameterId, ToolId, TypeId};
 use crate::expr::SecondOrder;
-use crate::text::Span;
+use crate::text::{Span, stored};
 
 /// An [`Expression`](crate::expr::Expression) with ids in place of names.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Formula {
     pub start: Start,
     pub actions: Vec<Action>,
 }
 
 /// What a formula starts from.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Start {
     /// A host file. In a tool, a relative path starts at its package's directory.
-    Path(PathBuf),
+    Path(#[serde(with = "stored::path")] PathBuf),
     String(BString),
     /// The empty file.
     Empty,
@@ -30,7 +31,7 @@ pub enum Start {
 }
 
 /// One operation. A span tells where a derivation was written, in case it proves impossible.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Action {
     Select(BString),
     Virtual(BString),
@@ -44,7 +45,7 @@ pub enum Action {
 }
 
 /// One word or object in a parameter's value.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Argument {
     Word(BString),
     Object(Formula),

@@ -2,12 +2,14 @@
 
 use std::ops::Index;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Graph, ObjectType, Package, Parameter, Tool};
 
 macro_rules! graph_id {
     ($(#[$doc:meta])* $id:ident, $item:ty, $table:ident) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         pub struct $id(u32);
 
         impl $id {

@@ -1,11 +1,12 @@
 //! Source declarations: the type that a file gets from its name.
 
 use bstr::BString;
+use serde::{Deserialize, Serialize};
 
 use super::{Graph, TypeId};
 
 /// The file names that a source declaration matches.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Pattern {
     /// `s.*`
     Prefix(BString),

@@ -1,10 +1,11 @@
 //! Tools: what they take, what they make, and how.
 
 use bstr::BString;
+use serde::{Deserialize, Serialize};
 
 use super::{Builtin, Formula, PackageId, ParameterId, Start, TypeId};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Tool {
     pub package: PackageId,
     pub kind: ToolKind,
@@ -15,7 +16,7 @@ pub struct Tool {
     pub outputs: Vec<TypeId>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum ToolKind {
     Exec,
     Collect,
@@ -29,7 +30,7 @@ pub enum ToolKind {
     Builtin(Builtin),
 }
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Input {
     /// A word, or the value of a declared variable.
     Word(BString),
@@ -37,7 +38,7 @@ pub enum Input {
 }
 
 /// What a tool needs of an input object.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Reliance {
     /// Its value, which must be sound.
     Value,

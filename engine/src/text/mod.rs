@@ -4,6 +4,7 @@ mod absence;
 mod decode;
 mod diagnostic;
 mod source;
+pub(crate) mod stored;
 
 pub(crate) use absence::absence;
 pub use diagnostic::{Diagnostic, nearest};

@@ -31,7 +31,7 @@ pub fn cat(task: &mut Task, list: Object) -> Result<Value, Halt> {
             Part::File(_, file) => hasher.field(b"").field(file.digest.as_bytes()),
         };
     }
-    if let Some(value) = task.recall(hasher.finish()) {
+    if let Some(value) = task.reuse(hasher.finish()) {
         return Ok(value);
     }
     let path = |part: &Part| match part {
@@ -57,7 +57,7 @@ pub fn cat(task: &mut Task, list: Object) -> Result<Value, Halt> {
         (Some(path), _) if task.evaluator.is_persistent() => Err(task.unreadable(Diagnostic::new(
             format!("{} is unreadable, or keeps changing", path.display()),
         ))),
-        (_, Value::File(file)) => Ok(task.remember(hasher.finish(), vec![Some(file)])),
+        (_, Value::File(file)) => Ok(task.reusable(hasher.finish(), vec![Some(file)])),
         (_, value) => Ok(value),
     }
 }
@@ -120,7 +120,7 @@ pub fn virtual_directory(task: &mut Task, file: Object) -> Result<Value, Halt> {
             .field(file.digest.as_bytes())
             .field(&[u8::from(file.is_executable)]);
     }
-    if let Some(value) = task.recall(hasher.finish()) {
+    if let Some(value) = task.reuse(hasher.finish()) {
         return Ok(value);
     }
     let directory = task.make_scratch()?;
@@ -136,5 +136,5 @@ pub fn virtual_directory(task: &mut Task, file: Object) -> Result<Value, Halt> {
         copied.map_err(|error| task.unreadable(Diagnostic::io("copy", &from, &error)))?;
     }
     let made = task.install(&directory, task.id)?;
-    Ok(task.remember(hasher.finish(), vec![made]))
+    Ok(task.reusable(hasher.finish(), vec![made]))
 }

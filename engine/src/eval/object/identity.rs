@@ -3,14 +3,24 @@
 use std::fmt;
 use std::os::unix::ffi::OsStrExt;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Deferred, Key, Object, ObjectId, Objects, Setting};
 use crate::graph::{ToolId, ToolKind, TypeId};
 
 /// A hash of an object's name. It is the object's `:id`, and its key in the database.
 ///
 /// It has 63 bits, so that a shell can do arithmetic on it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Identity(pub u64);
+
+impl Identity {
+    pub fn of(bytes: &[u8]) -> Identity {
+        let hash = blake3::hash(bytes);
+        let first = std::array::from_fn(|index| hash.as_bytes()[index]);
+        Identity(u64::from_le_bytes(first) >> 1)
+    }
+}
 
 impl fmt::Display for Identity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -131,8 +141,6 @@ impl<'a> Recipe<'a> {
     }
 
     fn finish(&self) -> Identity {
-        let hash = blake3::hash(&self.bytes);
-        let first = std::array::from_fn(|index| hash.as_bytes()[index]);
-        Identity(u64::from_le_bytes(first) >> 1)
+        Identity::of(&self.bytes)
     }
 }

@@ -5,21 +5,24 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::rc::Rc;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Object, ObjectId};
 use crate::expr::SecondOrder;
 use crate::graph::{ToolId, TypeId};
+use crate::text::stored;
 
 pub type Bytes = Rc<[u8]>;
 
 /// What makes an object the one it is. The parameters of a `base` are those that matter to it.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Key {
     /// `=word`
-    Word(Bytes),
+    Word(#[serde(with = "stored::text")] Bytes),
     /// A file with these contents. The empty one is `()`.
-    Literal(Bytes),
+    Literal(#[serde(with = "stored::text")] Bytes),
     /// A host file, by its absolute path.
-    Source(Rc<OsStr>),
+    Source(#[serde(with = "stored::path")] Rc<OsStr>),
     /// One application of a tool. If the tool has one output, this is also that output.
     Run { tool: ToolId, base: Object },
     /// One of several outputs.
@@ -33,12 +36,21 @@ pub enum Key {
     /// What `:recurse=:ty` finds in `base`, still nested and with repeats.
     Unfolding { ty: TypeId, base: Object },
     /// A file in a derived directory.
-    Element { directory: ObjectId, key: Bytes },
+    Element {
+        directory: ObjectId,
+        #[serde(with = "stored::text")]
+        key: Bytes,
+    },
     /// `file%name`: a reference to the target's value. `file` may be a directory.
-    Virtual { file: ObjectId, name: Bytes },
+    Virtual {
+        file: ObjectId,
+        #[serde(with = "stored::text")]
+        name: Bytes,
+    },
     /// The text of a text target that `file` defines.
     Inline {
         file: ObjectId,
+        #[serde(with = "stored::text")]
         name: Bytes,
         is_virtual: bool,
     },
@@ -50,23 +62,23 @@ pub enum Key {
     /// `base +(file)`: a reference to `base` with more parameters.
     ParameterFile { base: Object, file: ObjectId },
     /// A list with these elements, such as a parameter's values.
-    Sequence(Rc<[Object]>),
+    Sequence(#[serde(with = "stored::list")] Rc<[Object]>),
     /// A front end's own object.
-    Native(Bytes, TypeId),
+    Native(#[serde(with = "stored::text")] Bytes, TypeId),
     /// Work of the evaluator's own on an object. No expression names it.
     Chore(Chore, ObjectId),
 }
 
 /// An operation that waits for a reference to be followed.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Deferred {
-    Select(Bytes),
-    Virtual(Bytes),
+    Select(#[serde(with = "stored::text")] Bytes),
+    Virtual(#[serde(with = "stored::text")] Bytes),
     /// With a tool, it is `:package*type`.
     Derive(TypeId, Option<ToolId>),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Chore {
     /// Brings the object up to date, with all that it holds or refers to.
     Whole,

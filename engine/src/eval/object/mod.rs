@@ -18,6 +18,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
+use indexmap::map::Slice;
 
 use super::Native;
 use crate::graph::{Graph, TypeId};
@@ -27,6 +28,7 @@ pub(super) use identity::Identity;
 pub(super) use key::{Chore, Deferred, Key};
 use parameters::Setting;
 pub(super) use parameters::{FLAG, Parameters};
+use serde::{Deserialize, Serialize};
 pub use traits::Class;
 use traits::{Nature, Traits};
 
@@ -34,13 +36,13 @@ use traits::{Nature, Traits};
 pub(super) const ODINFILE: &str = "Odinfile";
 
 /// An object, with the parameters that follow it. It holds for one [`Objects`] only.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Object {
     pub(super) id: ObjectId,
     pub(super) parameters: Parameters,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ObjectId(u32);
 
 impl ObjectId {
@@ -69,8 +71,8 @@ pub struct Objects {
     parameters: IndexMap<Box<[Setting]>, Identity, RandomState>,
     natures: HashMap<TypeId, Nature>,
     natives: HashMap<ObjectId, Rc<dyn Native>>,
-    /// The symbolic links whose destinations have decided what a `..` meant.
-    pub(super) links: Vec<PathBuf>,
+    /// The symbolic links that have decided what a `..` meant, and where they led.
+    pub(super) links: Vec<(PathBuf, PathBuf)>,
 }
 
 impl Objects {
@@ -84,6 +86,25 @@ impl Objects {
             natives: HashMap::default(),
             links: Vec::new(),
         }
+    }
+
+    /// Takes over the tables of an earlier process, before anything has been named.
+    pub(super) fn restore(
+        &mut self,
+        keys: Vec<(Key, Traits)>,
+        settings: Vec<(Box<[Setting]>, Identity)>,
+    ) {
+        self.keys = IndexMap::with_capacity_and_hasher(keys.capacity(), RandomState::default());
+        self.keys.extend(keys);
+        self.parameters = settings.into_iter().collect();
+    }
+
+    pub(super) fn key_table(&self) -> &Slice<Key, Traits> {
+        self.keys.as_slice()
+    }
+
+    pub(super) fn settings_table(&self) -> &Slice<Box<[Setting]>, Identity> {
+        self.parameters.as_slice()
     }
 
     pub fn graph(&self) -> &Arc<Graph> {
@@ -125,7 +146,10 @@ impl Objects {
         if directory.is_symlink()
             && let Ok(destination) = directory.canonicalize()
         {
-            let link = std::mem::replace(directory, destination);
+            let link = (
+                std::mem::replace(directory, destination.clone()),
+                destination,
+            );
             if !self.links.contains(&link) {
                 self.links.push(link);
             }

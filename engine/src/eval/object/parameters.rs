@@ -1,12 +1,13 @@
 //! Parameter settings: for each parameter an ordered set of values, each of them a sequence.
 
 use foldhash::{HashSet, HashSetExt};
+use serde::{Deserialize, Serialize};
 
 use super::{Key, Object, ObjectId, Objects};
 use crate::graph::{Builtin, ParameterId};
 
 /// An interned list of settings, sorted by parameter.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Parameters(u32);
 
 impl Parameters {
@@ -18,7 +19,7 @@ impl Parameters {
 }
 
 /// `+parameter=sequence`
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Setting {
     pub parameter: ParameterId,
     /// A [`Key::Sequence`].

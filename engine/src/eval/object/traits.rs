@@ -1,11 +1,13 @@
 //! The type and the class of an object, which follow from its key.
 
+use serde::{Deserialize, Serialize};
+
 use super::{Identity, Key, ObjectId, Objects};
 use crate::expr::SecondOrder;
 use crate::graph::TypeId;
 
 /// The kinds of value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Class {
     Word,
     File,
@@ -22,8 +24,8 @@ impl Class {
 }
 
 /// What follows from an object's key, worked out once so that nothing has to recurse.
-#[derive(Clone, Copy)]
-pub(super) struct Traits {
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(in crate::eval) struct Traits {
     /// The type that derivations start from.
     pub ty: TypeId,
     /// The type that the tool declares. It differs from `ty` for a pipe or a generic object.

@@ -70,7 +70,7 @@ impl Definitions {
         // The warnings of a nested file's tools are not those of every source in the directory.
         task.tolerate(chore)?;
         match &task.evaluator.nodes[chore].value {
-            Value::Definitions(definitions) => Ok(definitions.clone()),
+            Value::Definitions(Some(definitions)) => Ok(definitions.clone()),
             _ => Err(Halt::Aborted),
         }
     }
@@ -176,11 +176,11 @@ pub fn entries(task: &mut Task, file: ObjectId) -> Result<Value, Halt> {
         _ => task.text(file.into())?,
     };
     let entries = odinfile::parse(&source, &**task.objects().graph())?;
-    Ok(Value::Entries(Rc::new(Entries {
+    Ok(Value::Entries(Some(Rc::new(Entries {
         file,
         source,
         entries,
-    })))
+    }))))
 }
 
 /// [`Chore::Definitions`]
@@ -193,7 +193,7 @@ pub fn definitions(task: &mut Task, file: ObjectId) -> Result<Value, Halt> {
         let (targets, next) = gather(&top, &nested)?;
         let definitions = Rc::new(Definitions::new(file, targets));
         let Some((place, position)) = next else {
-            return Ok(Value::Definitions(definitions));
+            return Ok(Value::Definitions(Some(definitions)));
         };
         task.work().partial = Some(definitions.clone());
         if let Entry::Nested(expression) = &place.entries[position] {
@@ -252,7 +252,7 @@ fn parsed(task: &mut Task, file: ObjectId) -> Result<Rc<Entries>, Halt> {
     let chore = task.objects().chore(Chore::Entries, file);
     task.need(chore)?;
     match &task.evaluator.nodes[chore].value {
-        Value::Entries(entries) => Ok(entries.clone()),
+        Value::Entries(Some(entries)) => Ok(entries.clone()),
         _ => Err(Halt::Aborted),
     }
 }

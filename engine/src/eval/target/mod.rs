@@ -6,10 +6,8 @@ use std::path::Path;
 
 use bstr::ByteSlice;
 use foldhash::HashMap;
-use rustix::fs::FileType;
 
-use super::database::Table;
-use super::disk::{self, FileState, Owner};
+use super::disk::{self, FileState};
 use super::node::Value;
 use super::object::{Chore, Key, ODINFILE, ObjectId};
 use super::{Evaluator, Halt, Object, Reporter, Status, Task};
@@ -28,13 +26,14 @@ impl Evaluator {
         self.begin();
         let chore = self.objects.chore(Chore::Definitions, odinfile);
         self.evaluate(&[chore], reporter);
-        self.database.flush();
-        match &self.nodes[chore].value {
-            Value::Definitions(definitions) => {
+        let is_target = match &self.nodes[chore].value {
+            Value::Definitions(Some(definitions)) => {
                 definitions.get(disk::file_name(path), false).is_some()
             }
             _ => false,
-        }
+        };
+        self.end();
+        is_target
     }
 
     /// The file that could make `path` a target.
@@ -57,7 +56,7 @@ pub(super) fn source(task: &mut Task, path: &Path) -> Result<Value, Halt> {
     }
     follow_link(task, path)?;
     let missing = || Halt::Failed(Status::NoFile, absence(path).into());
-    examine(task, path).map(Value::File).ok_or_else(missing)
+    examine(task).map(Value::File).ok_or_else(missing)
 }
 
 /// A symbolic link may lead to a target.
@@ -74,29 +73,9 @@ fn follow_link(task: &mut Task, path: &Path) -> Result<(), Halt> {
     Ok(())
 }
 
-/// Looks at a host file, and reads it only if the database does not know its stamp.
-fn examine(task: &mut Task, path: &Path) -> Option<FileState> {
-    let stat = rustix::fs::stat(path).ok()?;
-    let Evaluator {
-        database,
-        objects,
-        pool,
-        ..
-    } = &mut *task.evaluator;
-    let identity = objects.identity(task.id);
-    let known = database.get(Table::Sources, identity);
-    let file = FileState::from_stat(
-        pool.runner.cache(),
-        path,
-        &stat,
-        Owner::User,
-        known.as_ref(),
-    );
-    let is_regular = FileType::from_raw_mode(stat.st_mode).is_file();
-    if is_regular && file.stamp.is_some() && known != Some(file) {
-        database.put(Table::Sources, identity, &file);
-    }
-    Some(file)
+/// Looks at a host file, and reads it only if its stamp has changed.
+fn examine(task: &Task) -> Option<FileState> {
+    task.evaluator.examine(task.id, task.previous_file())
 }
 
 /// A target that fails keeps its old contents, and has the status of its value.
@@ -110,7 +89,7 @@ fn file_target(
     let value = definitions.value(task, defined)?;
     let status = task.settle(value)?;
     task.lower(status);
-    let mut file = examine(task, path);
+    let mut file = examine(task);
     if status.is_sound() && !task.is_dry() {
         let (id, wanted) = task.file(value)?;
         if wanted.is_directory {
@@ -137,7 +116,7 @@ fn copy(
     task.evaluator
         .copied
         .insert(task.id, task.evaluator.agenda.started);
-    Ok(examine(task, path))
+    Ok(examine(task))
 }
 
 /// `file%name`

@@ -6,6 +6,7 @@ use bstr::BString;
 
 use super::{Halt, Task};
 use crate::eval::disk::FileState;
+use crate::eval::node::Checked;
 use crate::eval::object::{Chore, Key, ObjectId, Scope};
 use crate::eval::status::Remark;
 use crate::eval::{Class, Delivery, Evaluator, Message, Object, Objects, Options, Status};
@@ -144,11 +145,17 @@ impl Task<'_> {
             id = self.objects().chore(Chore::Previous, id);
         }
         self.note(id);
-        if self.evaluator.nodes[id].is_done() {
+        if self.is_ready(id) {
             return Ok(id);
         }
         self.awaited.push(id);
         Err(Halt::Waiting)
+    }
+
+    /// Whether `id` has a value that still holds.
+    pub(in crate::eval) fn is_ready(&mut self, id: ObjectId) -> bool {
+        self.evaluator.verify(id, Checked::Everything);
+        self.evaluator.nodes[id].is_done()
     }
 
     /// Waits for `id`, which must be sound, and returns the node to take its value from.

@@ -142,7 +142,7 @@ impl Task<'_> {
         let mut pending = std::mem::take(&mut walk.unopened);
         pending.extend(walk.found.insert(list).then_some(list));
         while let Some(id) = pending.pop() {
-            if self.evaluator.nodes[id].is_done() {
+            if self.is_ready(id) {
                 let members = self.evaluator.nodes[id].members().iter();
                 let inner = members.filter(|&&member| self.is_compound(member));
                 pending.extend(

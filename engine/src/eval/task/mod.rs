@@ -5,6 +5,7 @@
 //! done. So a task must ask the same things each time, and act only when it has all of them.
 
 mod asking;
+mod cutoff;
 mod lists;
 mod output;
 mod steps;
@@ -18,6 +19,7 @@ use super::object::{Chore, Key, ObjectId};
 use super::status::Remark;
 use super::{Evaluator, Reporter, Status, target, tool};
 use crate::step::Step;
+use crate::store::Digest;
 use crate::text::Diagnostic;
 pub(super) use lists::{Repeats, flatten};
 pub(super) use steps::Work;
@@ -77,6 +79,7 @@ pub(super) struct Ending {
     pub status: Status,
     pub value: Value,
     pub remarks: Vec<Remark>,
+    pub fingerprint: Option<Digest>,
     /// False if the remarks come from a result that was remembered.
     pub is_news: bool,
     pub is_passing: bool,
@@ -93,6 +96,7 @@ pub struct Task<'a> {
     pub(super) is_news: bool,
     pub(super) is_command: bool,
     is_opaque: bool,
+    fingerprint: Option<Digest>,
     /// How many of its steps this attempt has asked about.
     steps_asked: usize,
     /// What it waits for, if that is not an object.
@@ -116,6 +120,7 @@ impl<'a> Task<'a> {
             is_news: true,
             is_command: false,
             is_opaque: false,
+            fingerprint: None,
             steps_asked: 0,
             next: None,
         };
@@ -198,10 +203,11 @@ impl<'a> Task<'a> {
             }
             Value::Nothing
         });
-        self.end_steps(&value, is_passing);
+        self.end_steps(is_passing);
         let Task {
             status,
             remarks,
+            fingerprint,
             is_news,
             ..
         } = self;
@@ -209,6 +215,7 @@ impl<'a> Task<'a> {
             status,
             value,
             remarks,
+            fingerprint,
             is_news,
             is_passing,
         })

@@ -33,7 +33,7 @@ impl Task<'_> {
     ) -> Result<Value, Halt> {
         self.is_opaque = true;
         let product = match make(self) {
-            Err(Halt::Passing(_)) if self.is_dry() => return self.recollect(),
+            Err(Halt::Passing(_)) if self.is_dry() => return self.last_value(),
             product => product?,
         };
         self.ready()?;
@@ -60,7 +60,7 @@ impl Task<'_> {
         let wanted = (Digest::of(contents), is_executable, false);
         let old = self
             .evaluator
-            .examine(self.id, None)
+            .examine(self.id, self.previous_file())
             .filter(|old| old.value() == wanted);
         match old {
             Some(old) => Ok(Value::File(old)),

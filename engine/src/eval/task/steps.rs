@@ -7,7 +7,7 @@ use std::rc::Rc;
 use super::lists::Walk;
 use super::{Attempt, Halt, Task};
 use crate::eval::database::Table;
-use crate::eval::node::Value;
+use crate::eval::node::Checked;
 use crate::eval::object::ObjectId;
 use crate::eval::target::{self, Definitions};
 use crate::eval::{Ran, disk};
@@ -147,6 +147,9 @@ impl Task<'_> {
             .iter()
             .map(|path| self.objects().source(path).id)
             .collect();
+        for &source in consulted.iter() {
+            self.evaluator.verify(source, Checked::Everything);
+        }
         self.work().consulted.push(consulted.clone());
         consulted
     }
@@ -177,17 +180,13 @@ impl Task<'_> {
     }
 
     /// Does what is due when a task ends that may have run steps.
-    pub(super) fn end_steps(&mut self, value: &Value, is_passing: bool) {
+    pub(super) fn end_steps(&mut self, is_passing: bool) {
         if self.steps_asked == 0 || is_passing || !self.evaluator.is_persistent() {
             return;
         }
         let identity = self.evaluator.objects.identity(self.id);
         if self.evaluator.redo.remove(&identity) {
             self.evaluator.database.delete(Table::Redo, identity);
-        }
-        if self.is_opaque {
-            let consulted = self.work().consulted.concat();
-            self.remember_observed(value, &consulted);
         }
     }
 

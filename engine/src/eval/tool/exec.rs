@@ -45,11 +45,11 @@ pub fn exec(task: &mut Task, tool: &Tool) -> Result<Value, Halt> {
     };
     call.operands.extend(needs?.into_iter().flatten());
     if task.is_dry() {
-        return task.recollect();
+        return task.last_value();
     }
     let graph = task.objects().graph().clone();
     let fingerprint = call.fingerprint(&graph);
-    if let Some(value) = task.recall(fingerprint) {
+    if let Some(value) = task.reuse(fingerprint) {
         return Ok(value);
     }
     let ran = match task.ran()? {
@@ -69,7 +69,7 @@ pub fn exec(task: &mut Task, tool: &Tool) -> Result<Value, Halt> {
         return Ok(task.value_of(outputs));
     }
     let outputs = collect(task, &graph, tool, &ran)?;
-    Ok(task.remember(fingerprint, outputs))
+    Ok(task.reusable(fingerprint, outputs))
 }
 
 /// An input that is passed: one string, or one file.
