@@ -11,6 +11,7 @@ use odin_engine::paths::without_dots;
 use odin_engine::step::{Cause, Kind, Source};
 use odin_engine::store::Cache;
 
+use crate::settings::Settings;
 use crate::shell::label_of;
 
 /// Extensions of the files that a compiler writes beside the one that was asked for.
@@ -78,10 +79,7 @@ impl Wording {
     pub fn new(cache: &Cache) -> Self {
         Self {
             here: env::current_dir().unwrap_or_default(),
-            bases: env::var_os("ODINBASEDIR")
-                .iter()
-                .flat_map(env::split_paths)
-                .collect(),
+            bases: Settings::load().base_directories,
             cache: cache
                 .root()
                 .map(|root| root.canonicalize().unwrap_or_else(|_| root.into())),

@@ -92,6 +92,15 @@ const LOCAL: &[Definition] = &[
         about: "Pass compiler calls straight to the real compiler.",
         apply: |settings, text| value::switch(text).map(|on| settings.disabled = on),
     },
+    Definition {
+        key: "base_dir",
+        variable: "ODINBASEDIR",
+        form: Form::Paths,
+        scope: Scope::Anywhere,
+        default: "",
+        about: "Folders that hold checkouts, separated by colons. A compiler's paths below them are made relative, so that checkouts share results.",
+        apply: |settings, text| value::paths(text).map(|paths| settings.base_directories = paths),
+    },
 ];
 
 pub(crate) fn definitions() -> impl Iterator<Item = &'static Definition> {

@@ -38,6 +38,8 @@ pub(crate) struct Settings {
     pub check: bool,
     /// Links pass calls straight to the real compiler.
     pub disabled: bool,
+    /// Links make the paths below these folders relative.
+    pub base_directories: Vec<PathBuf>,
     pub remote: remote::Remote,
     allowed_projects: Vec<PathBuf>,
     home: Option<PathBuf>,
