@@ -114,16 +114,23 @@ pub(super) enum Meaning {
     Descriptor(Access<'static>),
     AskDirectory,
     ChangeDirectory(Option<Operand>),
-    /// Reads or copies the descriptor in this argument. Stopped for descriptor 0 only.
-    Input(Argument),
-    /// Stopped when it copies descriptor 0, except to where shells put it aside.
-    CopyInput,
-    /// Stopped when it maps descriptor 0, or code from any file.
+    /// Reads the file of one descriptor, writes that of another, or both.
+    Transfer {
+        from: Option<Argument>,
+        to: Option<Argument>,
+    },
+    /// Copies the descriptor in its first argument.
+    Duplicate,
+    /// `fcntl`, which is stopped when it copies a descriptor.
+    Control,
+    /// `ioctl`, which is stopped for the requests in [`CLONING`].
+    DeviceControl,
+    /// `mmap`, which is also stopped when it maps code from any file.
     Map,
-    /// Stopped for descriptors 1 and 2, so that earlier output is collected first.
-    Output,
+    /// `lseek`, which is stopped unless it only asks for the offset.
+    Seek,
     Connect,
-    /// Stopped when it has an address.
+    /// Stopped when it has an address, or a descriptor that the caller gave.
     SendTo,
     Socket,
     ExitThread,
@@ -173,6 +180,45 @@ const fn row(name: &'static str, x86_64: u32, aarch64: u32, meaning: Meaning) ->
 
 const NONE: u32 = u32::MAX;
 const METADATA: Access<'static> = Access::ChangeMetadata;
+const READS: Meaning = Transfer {
+    from: Some(0),
+    to: None,
+};
+const WRITES: Meaning = Transfer {
+    from: None,
+    to: Some(0),
+};
+
+const fn copies(from: Argument, to: Argument) -> Meaning {
+    Transfer {
+        from: Some(from),
+        to: Some(to),
+    }
+}
+
+/// `FICLONE` and `FICLONERANGE`, by which `cp` fills a file without writing to it.
+pub(super) const CLONING: [u32; 2] = [0x4004_9409, 0x4020_940d];
+
+/// The row for a call number of this machine's architecture.
+pub(super) fn native_row(number: u32) -> Option<&'static Row> {
+    static BY_NUMBER: [Option<&Row>; LAST_KNOWN as usize + 1] = {
+        let (mut rows, mut index) = ([None; _], 0);
+        while index < TABLE.len() {
+            let row = &TABLE[index];
+            let number = if cfg!(target_arch = "x86_64") {
+                row.x86_64
+            } else {
+                row.aarch64
+            };
+            if number != NONE {
+                rows[number as usize] = Some(row);
+            }
+            index += 1;
+        }
+        rows
+    };
+    *BY_NUMBER.get(number as usize)?
+}
 
 #[rustfmt::skip]
 static TABLE: &[Row] = &[
@@ -241,28 +287,34 @@ static TABLE: &[Row] = &[
     row("fremovexattr",      199,   16, Descriptor(METADATA)),
     row("removexattrat",     466,  466, Path(at(0), Follow::Unless(2), METADATA)),
     row("file_setattr",      469,  469, Path(at(0), Follow::Unless(4), METADATA)),
-    // Standard input.
-    row("read",                0,   63, Input(0)),
-    row("readv",              19,   65, Input(0)),
-    row("pread64",            17,   67, Input(0)),
-    row("preadv",            295,   69, Input(0)),
-    row("preadv2",           327,  286, Input(0)),
-    row("recvfrom",           45,  207, Input(0)),
-    row("recvmsg",            47,  212, Input(0)),
-    row("recvmmsg",          299,  243, Input(0)),
-    row("sendfile",           40,   71, Input(1)),
-    row("splice",            275,   76, Input(0)),
-    row("vmsplice",          278,   75, Input(0)),
-    row("tee",               276,   77, Input(0)),
-    row("copy_file_range",   326,  285, Input(0)),
-    row("dup",                32,   23, Input(0)),
-    row("dup2",               33, NONE, Input(0)),
-    row("dup3",              292,   24, Input(0)),
-    row("fcntl",              72,   25, CopyInput),
+    // Using descriptors, which matters for those that the caller gave.
+    row("read",                0,   63, READS),
+    row("readv",              19,   65, READS),
+    row("pread64",            17,   67, READS),
+    row("preadv",            295,   69, READS),
+    row("preadv2",           327,  286, READS),
+    row("recvfrom",           45,  207, READS),
+    row("recvmsg",            47,  212, READS),
+    row("recvmmsg",          299,  243, READS),
+    row("write",               1,   64, WRITES),
+    row("writev",             20,   66, WRITES),
+    row("pwrite64",           18,   68, WRITES),
+    row("pwritev",           296,   70, WRITES),
+    row("pwritev2",          328,  287, WRITES),
+    row("ftruncate",          77,   46, WRITES),
+    row("fallocate",         285,   47, WRITES),
+    row("sendfile",           40,   71, copies(1, 0)),
+    row("splice",            275,   76, copies(0, 2)),
+    row("vmsplice",          278,   75, copies(0, 0)),
+    row("tee",               276,   77, copies(0, 1)),
+    row("copy_file_range",   326,  285, copies(0, 2)),
+    row("dup",                32,   23, Duplicate),
+    row("dup2",               33, NONE, Duplicate),
+    row("dup3",              292,   24, Duplicate),
+    row("fcntl",              72,   25, Control),
+    row("ioctl",              16,   29, DeviceControl),
     row("mmap",                9,  222, Map),
-    // Standard output and error.
-    row("write",               1,   64, Output),
-    row("writev",             20,   66, Output),
+    row("lseek",               8,   62, Seek),
     // Sockets.
     row("connect",            42,  203, Connect),
     row("sendto",             44,  206, SendTo),

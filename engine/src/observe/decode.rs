@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use rustix::io::Errno;
 use rustix::process::Pid;
 
-use super::calls::{Architecture, Argument, Flags, Follow, LAST_KNOWN, Meaning, Operand, Row, at};
+use super::calls::{Argument, Flags, Follow, Meaning, Operand, Row, at};
 use super::process::{self, Thread};
 use super::session::Call;
 use super::{Access, Escape, Launch, PathCall, Watcher, WriteMode};
@@ -46,7 +46,6 @@ enum Life {
 
 /// What must be remembered between the calls of one tool.
 pub(super) struct Decoder<'a> {
-    rows: Vec<Option<&'static Row>>,
     directory: &'a Path,
     inherits_input: bool,
     /// Until some process changes directory, none needs to be asked where it is.
@@ -56,15 +55,7 @@ pub(super) struct Decoder<'a> {
 
 impl<'a> Decoder<'a> {
     pub fn new(launch: &Launch<'a>, tool: Pid) -> Self {
-        let mut rows = vec![None; LAST_KNOWN as usize + 1];
-        for (number, row) in Architecture::NATIVE
-            .into_iter()
-            .flat_map(Architecture::calls)
-        {
-            rows[number as usize] = Some(row);
-        }
         Self {
-            rows,
             directory: launch.directory,
             inherits_input: launch.stdin.is_none(),
             has_moved: false,
@@ -78,10 +69,10 @@ impl<'a> Decoder<'a> {
     }
 
     pub fn decode(&mut self, call: &Call, watcher: &mut dyn Watcher) {
-        if Architecture::NATIVE.map(Architecture::audit_code) != Some(call.architecture) {
+        if !call.is_native() {
             return watcher.escaped(Escape::Call("one of another architecture"));
         }
-        let Some(row) = self.rows.get(call.number as usize).copied().flatten() else {
+        let Some(row) = call.row() else {
             return watcher.escaped(Escape::Call("one with an unknown number"));
         };
         let thread = Thread(call.thread);
@@ -157,9 +148,13 @@ impl Stopped<'_> {
             Meaning::ChangeDirectory(Some(operand)) => {
                 self.path(operand, Follow::Always, Access::Probe)
             }
+            Meaning::Transfer { from, to } => from
+                .into_iter()
+                .chain(to)
+                .try_for_each(|argument| self.uses(argument)),
+            Meaning::Duplicate | Meaning::Control | Meaning::Seek => self.uses(0),
+            Meaning::DeviceControl => self.uses(0).and_then(|()| self.uses(2)),
             Meaning::Map => self.map(),
-            Meaning::Input(_) | Meaning::CopyInput => self.input(),
-            Meaning::Output => self.output(),
             Meaning::Connect => self.connect(),
             Meaning::SendTo | Meaning::Socket => Err(Unreported::Escaped(Escape::Socket)),
             Meaning::Unmodelled => unmodelled(row.name),
@@ -274,29 +269,22 @@ impl Stopped<'_> {
         if self.int(2) & libc::PROT_EXEC != 0 {
             self.watcher.mapped_code(self.thread.0);
         }
-        match self.int(4) {
-            0 => self.input(),
-            _ => Ok(()),
-        }
+        self.uses(4)
     }
 
-    /// Reading is harmless if the tool itself put the file or pipe there.
-    fn input(&self) -> Decoded {
-        let standard = self.decoder.inherits_input.then_some(&0);
-        let mut callers = standard.into_iter().chain(process::inherited_descriptors());
-        if callers.any(|&descriptor| self.thread.shares(0, descriptor)) {
-            return Err(Unreported::Escaped(Escape::StandardInput));
+    /// A descriptor of the caller's leads past the capture, so a replay would leave its use out.
+    /// One that the tool itself opened is harmless, whatever its number.
+    fn uses(&self, argument: Argument) -> Decoded {
+        let descriptor = self.int(argument);
+        let is_copy_of = |&ours: &i32| descriptor >= 0 && self.thread.shares(descriptor, ours);
+        let is_inherited = process::inherited_descriptors().iter().any(is_copy_of);
+        if descriptor == 0 && (is_inherited || self.decoder.inherits_input && is_copy_of(&0)) {
+            Err(Unreported::Escaped(Escape::StandardInput))
+        } else if is_inherited {
+            unmodelled("one on a descriptor of the caller's")
+        } else {
+            Ok(())
         }
-        Ok(())
-    }
-
-    /// What a script sends to `>&7` goes past the capture, so a replay would leave it out.
-    fn output(&self) -> Decoded {
-        let mut callers = process::inherited_descriptors().iter();
-        if callers.any(|&descriptor| self.thread.shares(self.int(0), descriptor)) {
-            return unmodelled("a write to a descriptor of the caller's");
-        }
-        Ok(())
     }
 
     /// Connecting to an absent path, as glibc does in search of nscd, only shows that it is absent.

@@ -17,8 +17,8 @@ use rustix::io::Errno;
 use rustix::process::Signal;
 
 use super::calls::Architecture;
-use super::filter::Filter;
-use super::{Failure, Options};
+use super::filter::{Filter, MOST_INHERITED};
+use super::{Failure, Options, process};
 use crate::signals;
 
 /// A tool and its surroundings.
@@ -88,7 +88,7 @@ impl StringArray {
 
 /// Why a new process did not become the tool. Each number is an `errno`.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
-pub(super) enum Setback {
+pub(super) enum StartError {
     /// The observer cannot be set up.
     Refused(i32),
     /// An outer filter hides the call with this number.
@@ -96,7 +96,7 @@ pub(super) enum Setback {
     Start(i32),
 }
 
-impl Setback {
+impl StartError {
     pub fn refused(errno: Errno) -> Self {
         Self::Refused(errno.raw_os_error())
     }
@@ -147,29 +147,36 @@ impl<'a> Prepared<'a> {
     pub fn filter(&self) -> Result<Filter, Failure> {
         let architecture = Architecture::NATIVE
             .ok_or_else(|| Failure::Unavailable("no call table for this processor".into()))?;
+        let inherited = process::inherited_descriptors();
+        if inherited.len() > MOST_INHERITED {
+            return Err(Failure::Unavailable(
+                "the caller left too many descriptors open".into(),
+            ));
+        }
         Ok(Filter {
             architecture,
             waive_readlink: self.waive_readlink,
+            inherited,
             password: self.password,
         })
     }
 
     /// In the new process: takes on the tool's descriptors and directory.
-    pub fn settle(&self) -> Result<(), Setback> {
+    pub fn set_up(&self) -> Result<(), StartError> {
         // Without its observer, every stopped call of the tool would fail.
         rustix::process::set_parent_process_death_signal(Some(Signal::KILL))
             .and_then(|()| rustix::thread::set_no_new_privs(true))
-            .map_err(Setback::refused)?;
+            .map_err(StartError::refused)?;
         self.stdin
             .map_or(Ok(()), rustix::stdio::dup2_stdin)
             .and_then(|()| rustix::stdio::dup2_stdout(&self.outlets[0]))
             .and_then(|()| rustix::stdio::dup2_stderr(&self.outlets[1]))
             .and_then(|()| rustix::process::chdir(self.directory.as_c_str()))
-            .map_err(Setback::start)
+            .map_err(StartError::start)
     }
 
     /// In the new process: becomes the tool, with the signals that `blocked` put aside.
-    pub fn execute(&self, blocked: &signals::Blocked) -> Setback {
+    pub fn execute(&self, blocked: &signals::Blocked) -> StartError {
         blocked.release_in_child();
         let arguments = [
             self.program.as_ptr() as usize,
@@ -178,10 +185,10 @@ impl<'a> Prepared<'a> {
         ];
         // SAFETY: a string and two null-terminated arrays of strings, all owned by `self`.
         let result = unsafe { self.call_unseen(libc::SYS_execve, arguments) };
-        Setback::start(result.err().unwrap_or(Errno::NOEXEC))
+        StartError::start(result.err().unwrap_or(Errno::NOEXEC))
     }
 
-    /// In the new process: ends it, after a setback.
+    /// In the new process: ends it, after an error.
     pub fn give_up(&self) -> ! {
         loop {
             // SAFETY: the call takes no pointer.

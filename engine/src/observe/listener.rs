@@ -14,7 +14,8 @@ use rustix::net::{RecvAncillaryBuffer, RecvAncillaryMessage, RecvFlags};
 use rustix::process::{Pid, WaitOptions};
 
 use super::Failure;
-use super::launch::{self, Prepared, Setback, checked};
+use super::launch::{self, Prepared, StartError, checked};
+use super::restart::Restarter;
 use super::session::{self, Call, Event, Observer};
 use crate::signals;
 
@@ -47,6 +48,10 @@ pub(super) struct Listener {
     /// signal withdrew before we saw it.
     last_id: Option<u64>,
     missed_call: bool,
+    /// Absent where the tool cannot be traced, as under strace.
+    restarter: Option<Restarter>,
+    /// The answer to the last call, if it is not to go on.
+    error: c_int,
 }
 
 impl Listener {
@@ -58,7 +63,7 @@ impl Listener {
             )));
         }
         let (pid, running, listener) =
-            spawn(tool, &program).map_err(|setback| setback.into_failure(NAME))?;
+            spawn(tool, &program).map_err(|error| error.into_failure(NAME))?;
         Ok(Self {
             spins: waking == Waking::Spin || wake_synchronously(listener.as_fd()).is_err(),
             listener,
@@ -66,31 +71,36 @@ impl Listener {
             running: Some(running),
             last_id: None,
             missed_call: false,
+            restarter: Restarter::start(pid),
+            error: 0,
         })
     }
 
     fn receive(&mut self) -> Result<Event, Errno> {
-        // SAFETY: the structure is plain integers, and the kernel wants it zeroed.
-        let mut notice: libc::seccomp_notif = unsafe { mem::zeroed() };
-        let listener = self.listener.as_raw_fd();
-        // SAFETY: the request writes one `seccomp_notif`.
-        match checked(unsafe { libc::ioctl(listener, libc::SECCOMP_IOCTL_NOTIF_RECV, &mut notice) })
-        {
-            Ok(_) => {}
+        let (id, call) = match receive(self.listener.as_fd()) {
             Err(Errno::INTR | Errno::NOENT) => return Ok(Event::Nothing),
-            Err(errno) => return Err(errno),
-        }
-        let last_id = self.last_id.replace(notice.id);
-        self.missed_call = last_id.is_some_and(|last| last.wrapping_add(1) != notice.id);
-        Ok(Event::Call(Call {
-            thread: notice.pid,
-            architecture: notice.data.arch,
-            number: notice.data.nr as u32,
-            arguments: notice.data.args,
-        }))
+            received => received?,
+        };
+        let last_id = self.last_id.replace(id);
+        self.missed_call = last_id.is_some_and(|last| last.wrapping_add(1) != id)
+            && !self.restarter.as_ref().is_some_and(Restarter::holds_all);
+        self.error = self
+            .restarter
+            .as_ref()
+            .map_or(0, |restarter| restarter.make_way(&call));
+        Ok(Event::Call(call))
     }
 
-    fn is_deserted(&self) -> bool {
+    fn reap(&self) -> Result<ExitStatus, Errno> {
+        reap(self.tool).or_else(|errno| {
+            self.restarter
+                .as_ref()
+                .and_then(Restarter::status)
+                .ok_or(errno)
+        })
+    }
+
+    fn all_ended(&self) -> bool {
         let mut listener = [PollFd::new(&self.listener, PollFlags::IN)];
         rustix::event::poll(&mut listener, Some(&Timespec::default())).is_ok()
             && listener[0].revents().contains(PollFlags::HUP)
@@ -127,12 +137,12 @@ impl Observer for Listener {
         } else if self.running.is_some() && (!tool.is_empty() || listener.contains(PollFlags::HUP))
         {
             self.running = None;
-            reap(self.tool).map(|status| Event::Ended {
+            self.reap().map(|status| Event::Ended {
                 status,
-                alone: self.is_deserted(),
+                alone: self.all_ended(),
             })
         } else if listener.contains(PollFlags::HUP) {
-            Ok(Event::Deserted)
+            Ok(Event::AllEnded)
         } else {
             Ok(Event::Nothing)
         };
@@ -140,21 +150,43 @@ impl Observer for Listener {
     }
 
     fn resume(&mut self) -> bool {
-        let answer = libc::seccomp_notif_resp {
-            id: self.last_id.unwrap_or_default(),
-            val: 0,
-            error: 0,
-            flags: libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32,
-        };
-        let listener = self.listener.as_raw_fd();
+        let id = self.last_id.unwrap_or_default();
         // The answer is refused if the id is no longer valid. That it is taken proves that the
         // caller was still waiting while we read its memory, so no separate check is needed.
-        let sent = rustix::io::retry_on_intr(|| {
-            // SAFETY: the request reads one `seccomp_notif_resp`.
-            checked(unsafe { libc::ioctl(listener, libc::SECCOMP_IOCTL_NOTIF_SEND, &answer) })
-        });
-        sent.is_ok() && !self.missed_call
+        answer(self.listener.as_fd(), id, self.error).is_ok() && !self.missed_call
     }
+}
+
+/// Waits for the next stopped call, and gives its id too.
+pub(super) fn receive(listener: BorrowedFd<'_>) -> Result<(u64, Call), Errno> {
+    // SAFETY: the structure is plain integers, and the kernel wants it zeroed.
+    let mut notice: libc::seccomp_notif = unsafe { mem::zeroed() };
+    let request = libc::SECCOMP_IOCTL_NOTIF_RECV;
+    // SAFETY: the request writes one `seccomp_notif`.
+    checked(unsafe { libc::ioctl(listener.as_raw_fd(), request, &mut notice) })?;
+    let call = Call {
+        thread: notice.pid,
+        architecture: notice.data.arch,
+        number: notice.data.nr as u32,
+        arguments: notice.data.args,
+    };
+    Ok((notice.id, call))
+}
+
+/// Fails a stopped call with `error`, or lets it go on if that is zero.
+pub(super) fn answer(listener: BorrowedFd<'_>, id: u64, error: c_int) -> Result<c_int, Errno> {
+    let go_on = libc::SECCOMP_USER_NOTIF_FLAG_CONTINUE as u32;
+    let answer = libc::seccomp_notif_resp {
+        id,
+        val: 0,
+        error: -error,
+        flags: if error == 0 { go_on } else { 0 },
+    };
+    let request = libc::SECCOMP_IOCTL_NOTIF_SEND;
+    rustix::io::retry_on_intr(|| {
+        // SAFETY: the request reads one `seccomp_notif_resp`.
+        checked(unsafe { libc::ioctl(listener.as_raw_fd(), request, &answer) })
+    })
 }
 
 fn kernel_version() -> Option<(u32, u32)> {
@@ -186,32 +218,32 @@ struct Child<'a> {
     program: &'a [libc::sock_filter],
     channel: BorrowedFd<'a>,
     blocked: signals::Blocked,
-    setback: Option<Setback>,
+    error: Option<StartError>,
 }
 
 /// Starts the tool as `vfork` would, and gives its pid, its pidfd and the filter's listener.
 fn spawn(
     tool: &Prepared<'_>,
     program: &[libc::sock_filter],
-) -> Result<(Pid, OwnedFd, OwnedFd), Setback> {
+) -> Result<(Pid, OwnedFd, OwnedFd), StartError> {
     extern "C" fn enter(child: *mut c_void) -> c_int {
         // SAFETY: `spawn` passes its `Child`, and does not run again until we exec or exit.
         let child = unsafe { &mut *child.cast::<Child<'_>>() };
-        child.setback = Some(match child.hand_over_listener() {
+        child.error = Some(match child.hand_over_listener() {
             Ok(()) => child.tool.execute(&child.blocked),
-            Err(setback) => setback,
+            Err(error) => error,
         });
         child.tool.give_up()
     }
 
-    let (ours, theirs) = session::channel().map_err(Setback::refused)?;
+    let (ours, theirs) = session::channel().map_err(StartError::refused)?;
     let mut stack = Box::<[u128]>::new_uninit_slice(CHILD_STACK_BYTES / size_of::<u128>());
     let mut child = Child {
         tool,
         program,
         channel: theirs.as_fd(),
         blocked: signals::Blocked::all(),
-        setback: None,
+        error: None,
     };
     let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::CLONE_PIDFD | libc::SIGCHLD;
     let mut pidfd: RawFd = -1;
@@ -228,29 +260,29 @@ fn spawn(
     });
     let pid = pid
         .and_then(|pid| Pid::from_raw(pid).ok_or(Errno::SRCH))
-        .map_err(Setback::refused)?;
+        .map_err(StartError::refused)?;
     // SAFETY: `CLONE_PIDFD` has opened this descriptor for us.
     let pidfd = unsafe { OwnedFd::from_raw_fd(pidfd) };
-    let setback = child.setback;
+    let error = child.error;
     drop(child);
     // Closing makes room for the listener, which must not be lost now that the tool runs.
     drop(theirs);
-    match setback.map_or_else(
-        || receive_descriptor(ours.as_fd()).map_err(Setback::refused),
+    match error.map_or_else(
+        || receive_descriptor(ours.as_fd()).map_err(StartError::refused),
         Err,
     ) {
         Ok(listener) => Ok((pid, pidfd, listener)),
-        Err(setback) => {
+        Err(error) => {
             let _ = rustix::process::kill_process(pid, rustix::process::Signal::KILL);
             let _ = reap(pid);
-            Err(setback)
+            Err(error)
         }
     }
 }
 
 impl Child<'_> {
-    fn hand_over_listener(&self) -> Result<(), Setback> {
-        self.tool.settle()?;
+    fn hand_over_listener(&self) -> Result<(), StartError> {
+        self.tool.set_up()?;
         let listen = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER;
         // Since Linux 5.19, signals can be kept from interrupting a call that we have received.
         let patient = libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
@@ -259,7 +291,7 @@ impl Child<'_> {
             installed => installed,
         }
         .and_then(|listener| self.send_descriptor(listener as RawFd))
-        .map_err(Setback::refused)
+        .map_err(StartError::refused)
     }
 
     fn send_descriptor(&self, descriptor: RawFd) -> Result<(), Errno> {

@@ -6,15 +6,17 @@
 //! interest. One of two observers, [`listener`] or [`tracer`], hands over the stopped call, and
 //! [`decode`] turns it into reports. [`session`] is the loop that joins them and collects output.
 
+mod affinity;
 mod calls;
 mod capture;
 mod decode;
 mod detached;
 mod filter;
-mod huddle;
 mod launch;
 mod listener;
 mod process;
+mod ptrace;
+mod restart;
 mod session;
 #[cfg(test)]
 mod tests;

@@ -4,13 +4,16 @@
 use std::ffi::{OsString, c_long};
 use std::fs::{self, File};
 use std::io;
+use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
 use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use bstr::ByteSlice;
+use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io::Errno;
+use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, Signal};
 
 use super::Failure;
 use super::launch::checked;
@@ -121,8 +124,10 @@ impl Thread {
                 in_second,
             )
         };
-        if let Ok(order) = checked(order) {
-            return order == 0;
+        match checked(order) {
+            Ok(order) => return order == 0,
+            Err(Errno::BADF) => return false,
+            Err(_) => {}
         }
         let identity = |link| fs::metadata(link).map(|file| (file.dev(), file.ino()));
         match (
@@ -130,8 +135,44 @@ impl Thread {
             identity(self.descriptor(theirs)),
         ) {
             (Ok(ours), Ok(theirs)) => ours == theirs,
+            (_, Err(error)) if error.kind() == io::ErrorKind::NotFound => false,
             _ => true,
         }
+    }
+
+    /// The status of the file that a descriptor has open.
+    pub fn descriptor_status(self, descriptor: i32) -> Result<rustix::fs::Stat, Errno> {
+        rustix::fs::stat(self.descriptor(descriptor))
+    }
+
+    /// A descriptor of ours for the same open file.
+    ///
+    /// Containers often deny the copy. A pipe or a terminal, which has no offset, is then opened anew.
+    pub fn copy_descriptor(self, descriptor: i32) -> Result<OwnedFd, Errno> {
+        let process = if self.is_leader() {
+            Some(self.0)
+        } else {
+            self.process()
+        };
+        let process = process
+            .and_then(|id| Pid::from_raw(id as i32))
+            .ok_or(Errno::SRCH)?;
+        let copy = rustix::process::pidfd_open(process, PidfdFlags::empty()).and_then(|process| {
+            rustix::process::pidfd_getfd(process, descriptor, PidfdGetfdFlags::empty())
+        });
+        copy.or_else(|errno| {
+            let kind = FileType::from_raw_mode(self.descriptor_status(descriptor)?.st_mode);
+            if !kind.is_fifo() && !kind.is_char_device() {
+                return Err(errno);
+            }
+            let access = if self.is_writing(descriptor) {
+                OFlags::WRONLY
+            } else {
+                OFlags::RDONLY
+            };
+            let flags = access | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+            rustix::fs::open(self.descriptor(descriptor), flags, Mode::empty())
+        })
     }
 
     /// Whether this is the first thread of its process, whose number the process has.
@@ -143,18 +184,37 @@ impl Thread {
 
     /// The number of the thread's process.
     pub fn process(self) -> Option<u32> {
-        let status = fs::read(self.file("status")).ok()?;
-        let number = status
-            .lines()
-            .find_map(|line| line.strip_prefix(b"Tgid:"))?;
-        number.trim_ascii().to_str().ok()?.parse().ok()
+        self.status_number(b"Tgid:", 10)
     }
 
-    fn descriptor(self, descriptor: i32) -> String {
+    /// The thread that traces this one, or zero.
+    pub fn tracer(self) -> Option<u32> {
+        self.status_number(b"TracerPid:", 10)
+    }
+
+    /// Sends a signal to this very thread.
+    pub fn signal(self, signal: Signal) {
+        // SAFETY: the call takes no pointer.
+        unsafe {
+            libc::syscall(
+                libc::SYS_tkill,
+                c_long::from(self.0),
+                c_long::from(signal.as_raw()),
+            )
+        };
+    }
+
+    fn status_number(self, label: &[u8], radix: u32) -> Option<u32> {
+        let status = fs::read(self.file("status")).ok()?;
+        let number = status.lines().find_map(|line| line.strip_prefix(label))?;
+        u32::from_str_radix(number.trim_ascii().to_str().ok()?, radix).ok()
+    }
+
+    pub fn descriptor(self, descriptor: i32) -> String {
         self.file(&format!("fd/{descriptor}"))
     }
 
-    fn file(self, name: &str) -> String {
+    pub fn file(self, name: &str) -> String {
         format!("/proc/{}/{name}", self.0)
     }
 }

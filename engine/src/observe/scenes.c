@@ -1,17 +1,22 @@
 /* Makes the system calls that the observer's tests expect. The argument names a scene. */
 #define _GNU_SOURCE
+#include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/inotify.h>
 #include <sys/mman.h>
+#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
+#include <sys/time.h>
 #include <sys/un.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 enum { OPENAT2 = 437, IO_URING_SETUP = 425, RESOLVE_IN_ROOT = 0x10, X32 = 0x40000000 };
@@ -112,6 +117,45 @@ static int processors_at_rest(void) {
     return CPU_COUNT(&allowed);
 }
 
+static void do_nothing(int signal) {}
+
+/* SIGALRM at short intervals, with a handler that does not restart calls. */
+static void start_alarms(int microseconds) {
+    struct itimerval timer = {{0, microseconds}, {0, microseconds}};
+    sigaction(SIGALRM, &(struct sigaction){.sa_handler = do_nothing}, NULL);
+    setitimer(ITIMER_REAL, &timer, NULL);
+}
+
+static int calls_failed_by_signals(void) {
+    int failed = 0;
+    start_alarms(500);
+    for (int round = 0; round < 2000; round++)
+        failed |= access("/", F_OK) || close(open("/", O_RDONLY)) || write(1, "", 0);
+    return failed;
+}
+
+static int waits_are_interrupted(void) {
+    int ends[2];
+    char byte;
+    pipe(ends), dup2(ends[0], 0), mkfifo("fifo", 0600);
+    start_alarms(20000);
+    return read(0, &byte, 1) == -1 && errno == EINTR && open("fifo", O_RDONLY) == -1 && errno == EINTR;
+}
+
+/* As gdb starts a program, and as LeakSanitizer attaches to one. */
+static int can_trace(void) {
+    int status;
+    pid_t asking = fork();
+    if (asking == 0) _exit(ptrace(PTRACE_TRACEME, 0, 0, 0) != 0);
+    waitpid(asking, &status, 0);
+    pid_t waiting = fork();
+    while (waiting == 0) pause();
+    int is_attached = ptrace(PTRACE_ATTACH, waiting, 0, 0) == 0;
+    kill(waiting, SIGKILL);
+    while (wait(NULL) > 0) {}
+    return status == 0 && is_attached;
+}
+
 int main(int argc, char **argv) {
 #define SCENE(name) if (strcmp(argv[1], name) == 0)
     SCENE("paths") paths(argv);
@@ -128,6 +172,9 @@ int main(int argc, char **argv) {
     SCENE("connect") creat("there", 0600), connect_to("there");
     SCENE("map-input") mmap(NULL, 1, PROT_READ, MAP_PRIVATE, 0, 0);
     SCENE("processors") return processors_at_rest();
+    SCENE("signals") return calls_failed_by_signals();
+    SCENE("waits") return !waits_are_interrupted();
+    SCENE("debugger") return !can_trace();
     SCENE("copy-input") dup(0);
     return 0;
 }

@@ -9,9 +9,10 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
 use rustix::process::{Pid, WaitOptions};
 
+use super::affinity::{self, SharedProcessor};
+use super::calls::{self, Architecture, Row};
 use super::capture::{self, Capture};
 use super::decode::Decoder;
-use super::huddle::{self, Huddle};
 use super::{Escape, Failure, Launch, Options, Stream, Watcher, detached};
 use crate::signals;
 
@@ -28,6 +29,16 @@ pub(super) struct Call {
     pub arguments: [u64; 6],
 }
 
+impl Call {
+    pub fn is_native(&self) -> bool {
+        Architecture::NATIVE.map(Architecture::audit_code) == Some(self.architecture)
+    }
+
+    pub fn row(&self) -> Option<&'static Row> {
+        calls::native_row(self.number).filter(|_| self.is_native())
+    }
+}
+
 pub(super) enum Event {
     Nothing,
     Call(Call),
@@ -37,7 +48,7 @@ pub(super) enum Event {
         alone: bool,
     },
     /// The last process that outlived the tool has ended.
-    Deserted,
+    AllEnded,
 }
 
 /// How to wait for an event.
@@ -62,7 +73,7 @@ pub(super) trait Observer {
     fn descriptors(&self) -> [Option<BorrowedFd<'_>>; 2];
     /// The event that the result of that poll announces.
     fn next(&mut self, ready: [PollFlags; 2]) -> Result<Event, Failure>;
-    /// Lets the last call go on. Returns false if it, or one before it, was cut short.
+    /// Lets the last call go on. Returns false if a signal may have failed it, or one before it.
     fn resume(&mut self) -> bool;
 }
 
@@ -86,11 +97,11 @@ pub(super) fn attend(
 ) -> Result<ExitStatus, Failure> {
     let registration = signals::Registration::new(observer.tool());
     let mut decoder = Decoder::new(launch, observer.tool());
-    let may_huddle = options.single_threaded && observer.spins() && observer.is_direct();
-    let mut huddle = may_huddle.then(Huddle::new).flatten();
+    let may_pin = options.single_threaded && observer.spins() && observer.is_direct();
+    let mut processor = may_pin.then(SharedProcessor::new).flatten();
     let (status, alone) = loop {
-        let wait = match &huddle {
-            Some(huddle) if huddle.is_formed() => Wait::AtMost(huddle::PAUSE),
+        let wait = match &processor {
+            Some(processor) if processor.is_pinned() => Wait::AtMost(affinity::PAUSE),
             None if observer.spins() => Wait::SpinThenSleep,
             _ => Wait::Sleep,
         };
@@ -98,19 +109,21 @@ pub(super) fn attend(
             watcher.output(stream, bytes)
         })? {
             Event::Call(call) => {
-                huddle
-                    .iter_mut()
-                    .for_each(|huddle| huddle.join(call.thread));
+                if let Some(processor) = &mut processor {
+                    processor.pin(call.thread);
+                }
                 decoder.decode(&call, watcher);
                 if !observer.resume() {
                     watcher.escaped(Escape::Interrupted);
                 }
             }
             Event::Ended { status, alone } => break (status, alone),
-            Event::Nothing | Event::Deserted => huddle.iter_mut().for_each(Huddle::disperse),
+            Event::Nothing | Event::AllEnded => {
+                processor.iter_mut().for_each(SharedProcessor::unpin)
+            }
         }
     };
-    drop((huddle, registration));
+    drop((processor, registration));
     capture.drain([PollFlags::IN; 2], |stream, bytes| {
         watcher.output(stream, bytes)
     });
@@ -203,7 +216,7 @@ fn keep(observer: &mut dyn Observer, capture: &mut Capture) {
         match next_event(observer, capture, Wait::Sleep, relay) {
             Ok(Event::Call(_)) => _ = observer.resume(),
             Ok(Event::Nothing | Event::Ended { .. }) => {}
-            Ok(Event::Deserted) | Err(_) => return capture.drain([PollFlags::IN; 2], relay),
+            Ok(Event::AllEnded) | Err(_) => return capture.drain([PollFlags::IN; 2], relay),
         }
     }
 }

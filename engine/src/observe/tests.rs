@@ -64,8 +64,9 @@ impl Watcher for Seen {
     }
 
     fn escaped(&mut self, escape: Escape) {
-        // It depends on when a shell's children happen to end.
-        if escape != Escape::Interrupted && !self.escapes.contains(&escape) {
+        // Without the restarter, it depends on when a shell's children happen to end.
+        let is_expected = escape == Escape::Interrupted && !ptrace::Registers::ARE_KNOWN;
+        if !is_expected && !self.escapes.contains(&escape) {
             self.escapes.push(escape);
         }
     }
@@ -152,6 +153,7 @@ fn path_calls_are_decoded() {
         let expected = [
             "MakeDirectory[777] d itself",
             "Write[cx] d/f itself",
+            "ChangeMode @/d/f",
             "Read d",
             "Read @/d/f",
             "Stat @/d/f itself",
@@ -223,15 +225,16 @@ fn what_is_not_modelled_escapes() {
         ("map-input", Escape::StandardInput),
         ("copy-input", Escape::StandardInput),
     ];
-    let has_32_bit_entry = Command::new(&program)
+    // A kernel with no 32-bit entry point kills the process that tries it.
+    match Command::new(&program)
         .arg("32-bit")
         .status()
         .unwrap()
-        .success();
-    if has_32_bit_entry {
-        scenes.push(("32-bit", Escape::Call("one of another architecture")));
-    } else {
-        eprintln!("skipped: this kernel has no 32-bit entry point");
+        .code()
+    {
+        Some(0) => scenes.push(("32-bit", Escape::Call("one of another architecture"))),
+        None => scenes.push(("32-bit", Escape::Killed)),
+        Some(_) => assert_ne!(std::env::consts::ARCH, "x86_64"),
     }
     for (scene, escape) in scenes {
         each(&program, &[scene], Options::default(), |seen| {
@@ -241,6 +244,35 @@ fn what_is_not_modelled_escapes() {
                 seen.escapes
             );
         });
+    }
+}
+
+#[test]
+#[cfg(target_arch = "x86_64")]
+fn a_signal_fails_no_call_that_would_not_have_waited() {
+    let (_scratch, program) = scenes();
+    each(&program, &["signals"], Options::default(), |seen| {
+        assert_eq!((seen.status.code(), seen.escapes), (Some(0), vec![]));
+    });
+}
+
+#[test]
+fn a_signal_still_ends_a_real_wait() {
+    let (_scratch, program) = scenes();
+    each(&program, &["waits"], Options::default(), |seen| {
+        assert_eq!(seen.status.code(), Some(0));
+    });
+}
+
+#[test]
+fn a_tool_may_trace_its_own_processes() {
+    let (_scratch, program) = scenes();
+    for waking in [Waking::Best, Waking::Spin] {
+        let arguments = ["debugger".into()];
+        let launch = launch(&program, &arguments, Path::new("/"));
+        let seen = watch(Method::Seccomp(waking), &launch, Options::default());
+        assert_eq!(seen.status.code(), Some(0));
+        assert!(seen.escapes.contains(&Escape::Call("ptrace")));
     }
 }
 

@@ -6,7 +6,6 @@
 #![allow(unsafe_code)]
 
 use std::ffi::{c_int, c_long};
-use std::mem;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
@@ -19,31 +18,18 @@ use rustix::process::{Pid, Signal, WaitOptions};
 use super::Failure;
 use super::detached;
 use super::filter::Filter;
-use super::launch::{self, Prepared, Setback, checked};
+use super::launch::{self, Prepared, StartError, checked};
+use super::ptrace::{self, Stop};
 use super::session::{self, Call, Event, Observer};
 use crate::signals;
 
 const NAME: &str = "ptrace";
 
-/// Of Linux 5.3.
-const PTRACE_GET_SYSCALL_INFO: c_long = 0x420e;
-
-/// The kernel's `struct ptrace_syscall_info`, as it is at a seccomp stop.
-#[repr(C)]
-#[derive(Default)]
-struct SyscallInfo {
-    _operation: u32,
-    architecture: u32,
-    _pointers: [u64; 2],
-    number: u64,
-    arguments: [u64; 6],
-}
-
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 enum Message {
     /// The process with this pid is ready for the next stage of its start.
     Ready(i32),
-    Failed(Setback),
+    Failed(StartError),
     Call(Call),
     Resume,
     Ended {
@@ -71,11 +57,11 @@ impl Message {
         postcard::from_bytes(&buffer[..length]).ok()
     }
 
-    fn await_ready(channel: BorrowedFd<'_>) -> Result<Pid, Setback> {
+    fn await_ready(channel: BorrowedFd<'_>) -> Result<Pid, StartError> {
         match Self::receive(channel) {
-            Some(Self::Ready(pid)) => Pid::from_raw(pid).ok_or(Setback::refused(Errno::SRCH)),
-            Some(Self::Failed(setback)) => Err(setback),
-            _ => Err(Setback::refused(Errno::PIPE)),
+            Some(Self::Ready(pid)) => Pid::from_raw(pid).ok_or(StartError::refused(Errno::SRCH)),
+            Some(Self::Failed(error)) => Err(error),
+            _ => Err(StartError::refused(Errno::PIPE)),
         }
     }
 }
@@ -90,12 +76,12 @@ pub(super) struct Tracer {
 impl Tracer {
     pub fn start(tool: &Prepared<'_>) -> Result<Self, Failure> {
         let filter = tool.filter()?;
-        Self::fork(tool, filter).map_err(|setback| setback.into_failure(NAME))
+        Self::fork(tool, filter).map_err(|error| error.into_failure(NAME))
     }
 
-    fn fork(tool: &Prepared<'_>, filter: Filter) -> Result<Self, Setback> {
+    fn fork(tool: &Prepared<'_>, filter: Filter) -> Result<Self, StartError> {
         let program = filter.compile(libc::SECCOMP_RET_TRACE);
-        let (channel, theirs) = session::channel().map_err(Setback::refused)?;
+        let (channel, theirs) = session::channel().map_err(StartError::refused)?;
         let blocked = signals::Blocked::all();
         let helper = Helper {
             tool,
@@ -104,7 +90,7 @@ impl Tracer {
             blocked: &blocked,
             channel: theirs.as_fd(),
         };
-        let helper = detached::fork(|| helper.run()).map_err(Setback::refused)?;
+        let helper = detached::fork(|| helper.run()).map_err(StartError::refused)?;
         drop((blocked, theirs));
         let tool = Message::await_ready(channel.as_fd()).inspect_err(|_| reap(helper))?;
         Ok(Self {
@@ -149,11 +135,11 @@ impl Observer for Tracer {
                     alone,
                 })
             }
-            Some(Message::Failed(setback)) => {
+            Some(Message::Failed(error)) => {
                 reap(self.helper);
-                Err(setback.into_failure(NAME))
+                Err(error.into_failure(NAME))
             }
-            _ if self.ended => Ok(Event::Deserted),
+            _ if self.ended => Ok(Event::AllEnded),
             // The helper has been killed, and the kernel has killed the tool with it.
             _ => {
                 reap(self.helper);
@@ -190,22 +176,20 @@ impl Helper<'_> {
                 detached::close_all_but(&mut [Some(self.channel)]);
                 self.trace(tool);
             }
-            Err(setback) => _ = Message::Failed(setback).send(self.channel),
+            Err(error) => _ = Message::Failed(error).send(self.channel),
         }
     }
 
-    fn start_tool(&self) -> Result<Pid, Setback> {
-        let (ours, theirs) = session::channel().map_err(Setback::refused)?;
-        let tool = detached::fork(|| self.become_tool(theirs.as_fd())).map_err(Setback::refused)?;
+    fn start_tool(&self) -> Result<Pid, StartError> {
+        let (ours, theirs) = session::channel().map_err(StartError::refused)?;
+        let tool =
+            detached::fork(|| self.become_tool(theirs.as_fd())).map_err(StartError::refused)?;
         drop(theirs);
-        let options = libc::PTRACE_O_TRACESECCOMP
-            | libc::PTRACE_O_TRACEFORK
-            | libc::PTRACE_O_TRACEVFORK
-            | libc::PTRACE_O_TRACECLONE
-            | libc::PTRACE_O_EXITKILL;
+        let options =
+            ptrace::FOLLOW_CHILDREN | libc::PTRACE_O_TRACESECCOMP | libc::PTRACE_O_EXITKILL;
         let pid = tool.as_raw_pid();
         Message::await_ready(ours.as_fd())
-            .and_then(|_| ptrace(libc::PTRACE_SEIZE as _, pid, options).map_err(Setback::refused))
+            .and_then(|_| ptrace::seize(pid, options).map_err(StartError::refused))
             .inspect_err(|_| {
                 let _ = rustix::process::kill_process(tool, Signal::KILL);
                 reap(tool);
@@ -217,8 +201,8 @@ impl Helper<'_> {
 
     /// In the tool's process: installs the filter, waits to be traced, and runs the program.
     fn become_tool(&self, helper: BorrowedFd<'_>) {
-        let filtered = self.tool.settle().and_then(|()| {
-            launch::install(self.program, 0).map_err(Setback::refused)?;
+        let filtered = self.tool.set_up().and_then(|()| {
+            launch::install(self.program, 0).map_err(StartError::refused)?;
             check_calls_are_seen(self.filter)
         });
         let ready = Message::Ready(rustix::process::getpid().as_raw_pid());
@@ -243,7 +227,7 @@ impl Helper<'_> {
                     let _ = rustix::process::kill_process(tool, Signal::KILL);
                 }
             } else if tool.take_if(|tool| tool.as_raw_pid() == pid).is_some() {
-                let alone = !has_tracees();
+                let alone = !ptrace::has_tracees();
                 detached::leave_session();
                 Message::Ended { status, alone }.send(self.channel);
             }
@@ -252,23 +236,13 @@ impl Helper<'_> {
 
     /// Deals with one stop. Returns false if the process that started us is gone.
     fn serve(&self, pid: c_int, status: c_int) -> bool {
-        let mut is_heard = true;
-        let (request, signal) = match (status >> 16, libc::WSTOPSIG(status)) {
-            (0, signal) => (libc::PTRACE_CONT, signal),
-            (libc::PTRACE_EVENT_STOP, signal) if signal != libc::SIGTRAP => {
-                (libc::PTRACE_LISTEN, 0)
-            }
-            (libc::PTRACE_EVENT_SECCOMP, _) => {
-                is_heard = Message::Call(stopped_call(pid))
-                    .send(self.channel)
-                    .is_some()
-                    && Message::receive(self.channel).is_some();
-                (libc::PTRACE_CONT, 0)
-            }
-            _ => (libc::PTRACE_CONT, 0),
-        };
-        // This fails only for a process that has been killed, and `waitpid` reports that next.
-        let _ = ptrace(request as _, pid, signal);
+        let stop = Stop::of(status);
+        let is_heard = stop != Stop::Call
+            || Message::Call(ptrace::stopped_call(pid))
+                .send(self.channel)
+                .is_some()
+                && Message::receive(self.channel).is_some();
+        stop.resume(pid);
         is_heard
     }
 }
@@ -277,7 +251,7 @@ impl Helper<'_> {
 ///
 /// With no tracer attached yet, a call that our filter wins fails with `ENOSYS`. One that gets
 /// past it reaches the kernel proper, and fails there on its bad pointers.
-fn check_calls_are_seen(filter: Filter) -> Result<(), Setback> {
+pub(super) fn check_calls_are_seen(filter: Filter) -> Result<(), StartError> {
     const UNMAPPED: usize = 1;
     let waived = |meaning: super::calls::Meaning| filter.waive_readlink && meaning.is_waivable();
     for (number, row) in filter.architecture.calls() {
@@ -299,50 +273,8 @@ fn check_calls_are_seen(filter: Filter) -> Result<(), Setback> {
         };
         // A call that an outer filter denies outright does nothing that we could miss.
         if !matches!(checked(result), Err(Errno::NOSYS | Errno::PERM)) {
-            return Err(Setback::Hidden(number));
+            return Err(StartError::Hidden(number));
         }
     }
     Ok(())
-}
-
-/// The call that a thread is stopped at. If it cannot be read, it is of no known architecture.
-fn stopped_call(thread: c_int) -> Call {
-    let mut info = SyscallInfo::default();
-    let (pid, size) = (c_long::from(thread), size_of::<SyscallInfo>());
-    // SAFETY: the kernel writes at most `size` bytes to `info`.
-    unsafe {
-        libc::syscall(
-            libc::SYS_ptrace,
-            PTRACE_GET_SYSCALL_INFO,
-            pid,
-            size,
-            &mut info,
-        )
-    };
-    Call {
-        thread: thread as u32,
-        architecture: info.architecture,
-        number: info.number as u32,
-        arguments: info.arguments,
-    }
-}
-
-fn has_tracees() -> bool {
-    let options = libc::WEXITED | libc::WNOHANG | libc::WNOWAIT | libc::__WALL;
-    // SAFETY: a `siginfo_t` is plain integers, and the call writes one.
-    unsafe { libc::waitid(libc::P_ALL, 0, &mut mem::zeroed(), options) == 0 }
-}
-
-/// Makes a request whose datum is a number.
-fn ptrace(request: c_long, pid: c_int, datum: c_int) -> Result<c_long, Errno> {
-    // SAFETY: no pointer is passed.
-    checked(unsafe {
-        libc::syscall(
-            libc::SYS_ptrace,
-            request,
-            c_long::from(pid),
-            0usize,
-            c_long::from(datum),
-        )
-    })
 }

@@ -1,4 +1,4 @@
-//! Keeps the observer and a tool on one processor while the tool's calls come thick and fast.
+//! Pins the observer and a tool to one processor during a burst of stopped calls.
 //!
 //! Each stopped call wakes first us and then the tool. Before Linux 6.6 both are sent to an idle
 //! processor, and waking that costs many times the call. Sharing one avoids it. Once the calls
@@ -13,52 +13,53 @@ use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity}
 pub(super) const PAUSE: Duration = Duration::from_millis(4);
 
 /// A thread that the kernel will not move only costs time, so failures are ignored.
-pub(super) struct Huddle {
+pub(super) struct SharedProcessor {
     /// The processors that we may use, and so the tool.
     allowed: CpuSet,
     shared: CpuSet,
-    /// The tool's threads that are held. Their children are too, and join with their first call.
-    held: Vec<Pid>,
+    /// The tool's threads that are pinned. Their children are too, and are listed at their first call.
+    pinned: Vec<Pid>,
 }
 
-impl Huddle {
+impl SharedProcessor {
     pub fn new() -> Option<Self> {
         Some(Self {
             allowed: sched_getaffinity(None).ok()?,
             shared: CpuSet::new(),
-            held: Vec::new(),
+            pinned: Vec::new(),
         })
     }
 
-    pub fn is_formed(&self) -> bool {
-        !self.held.is_empty()
+    pub fn is_pinned(&self) -> bool {
+        !self.pinned.is_empty()
     }
 
     /// Brings a stopped thread to our processor.
-    pub fn join(&mut self, thread: u32) {
-        let Some(thread) = Pid::from_raw(thread as i32).filter(|id| !self.held.contains(id)) else {
+    pub fn pin(&mut self, thread: u32) {
+        let Some(thread) = Pid::from_raw(thread as i32).filter(|id| !self.pinned.contains(id))
+        else {
             return;
         };
-        if !self.is_formed() {
+        if !self.is_pinned() {
             self.shared = CpuSet::new();
             self.shared.set(sched_getcpu());
             let _ = sched_setaffinity(None, &self.shared);
         }
         let _ = sched_setaffinity(Some(thread), &self.shared);
-        self.held.push(thread);
+        self.pinned.push(thread);
     }
 
-    pub fn disperse(&mut self) {
-        if self.is_formed() {
-            for thread in self.held.drain(..).map(Some).chain([None]) {
+    pub fn unpin(&mut self) {
+        if self.is_pinned() {
+            for thread in self.pinned.drain(..).map(Some).chain([None]) {
                 let _ = sched_setaffinity(thread, &self.allowed);
             }
         }
     }
 }
 
-impl Drop for Huddle {
+impl Drop for SharedProcessor {
     fn drop(&mut self) {
-        self.disperse();
+        self.unpin();
     }
 }
