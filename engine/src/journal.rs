@@ -165,6 +165,7 @@ pub fn append(cache: &Cache, mut record: Record) {
     record.inputs.truncate(4);
     record.digests.truncate(4);
     let _ = append_to_journal(cache, &record);
+    cache.give_records_to_owner();
 }
 
 fn append_to_journal(cache: &Cache, record: &Record) -> io::Result<()> {

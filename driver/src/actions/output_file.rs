@@ -7,6 +7,7 @@ use std::path::{self, Path, PathBuf};
 
 use anyhow::{Context, Result};
 use odin_engine::paths::is_stream;
+use odin_engine::signals;
 use rustix::fs::Access;
 use tempfile::NamedTempFile;
 
@@ -44,6 +45,7 @@ impl OutputFile {
                     .open(&self.path)?
                     .write_all(contents);
             }
+            let _postponed = signals::postpone();
             let mut draft = self.draft()?;
             draft.write_all(contents)?;
             draft.persist(&self.path)?;

@@ -203,6 +203,7 @@ impl Session {
             return done;
         }
         let uncopied = |error| Diagnostic::io("copy", &file.path, &error);
+        let _postponed = signals::postpone();
         let folder = tempfile::tempdir().map_err(uncopied)?;
         let copy = folder.path().join(copy_name(&file));
         fs::copy(&file.path, &copy).map_err(uncopied)?;
@@ -256,6 +257,7 @@ fn replace(path: &Path, mut contents: impl Read, executable: bool) -> io::Result
     // The umask applies too, and a private file stays private.
     let readers = old.map_or(0o444, |old| old.permissions().mode() & 0o444 | 0o400);
     let mode = readers | readers >> 1 | if executable { readers >> 2 } else { 0 };
+    let _postponed = signals::postpone();
     let mut builder = tempfile::Builder::new();
     let mut file = builder
         .permissions(Permissions::from_mode(mode))

@@ -8,7 +8,7 @@ use std::{env, fs, io};
 use odin_engine::eval::Evaluator;
 use odin_engine::graph::Graph;
 use odin_engine::package::{Installation, Installed};
-use odin_engine::store::Cache;
+use odin_engine::store::{Cache, Owner};
 use odin_engine::text::Diagnostic;
 use rustix::fs::Access;
 use tempfile::TempDir;
@@ -16,11 +16,23 @@ use tempfile::TempDir;
 use super::console::{note, print};
 use crate::options::ShellOptions;
 
+/// With less room than this, the disk counts as full.
+const LEAST_ROOM: u64 = 32 << 20;
+
 pub(super) struct View {
     /// Absolute and physical.
     pub directory: PathBuf,
     /// Stands in for a cache that cannot be written.
     _temporary: Option<TempDir>,
+    owner: Option<Owner>,
+}
+
+impl Drop for View {
+    fn drop(&mut self) {
+        self.owner
+            .as_ref()
+            .inspect(|owner| owner.give_tree(&self.directory));
+    }
 }
 
 /// The view of the `odin` whose tool has started this one, if that is how it was started.
@@ -43,6 +55,7 @@ impl View {
                 return Ok(View {
                     directory,
                     _temporary: None,
+                    owner: cache.owner().cloned(),
                 });
             }
             Some((wanted, Err(error))) => Diagnostic::io("write to", wanted, &error),
@@ -61,6 +74,7 @@ impl View {
         Ok(View {
             directory,
             _temporary: Some(temporary),
+            owner: None,
         })
     }
 
@@ -114,5 +128,13 @@ fn name() -> OsString {
 fn prepare(directory: &Path) -> io::Result<PathBuf> {
     fs::create_dir_all(directory)?;
     rustix::fs::access(directory, Access::WRITE_OK)?;
+    let room = |folder: &Path| {
+        rustix::fs::statvfs(folder).map(|disk| disk.f_bavail.saturating_mul(disk.f_frsize))
+    };
+    if room(directory).is_ok_and(|here| here < LEAST_ROOM)
+        && room(&env::temp_dir()).is_ok_and(|there| there >= LEAST_ROOM)
+    {
+        return Err(io::ErrorKind::StorageFull.into());
+    }
     directory.canonicalize()
 }

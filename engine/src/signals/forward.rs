@@ -3,23 +3,38 @@
 //! A signal sent to the whole job has reached them already, and a second one would cut their
 //! clean-up short. We cannot tell the two cases apart, so tools get a moment to end by themselves.
 //!
+//! Once the tools are gone, we clean up and end. If instead we only wait, for a lock, a server or
+//! a reader of our output, the signal ends us after all.
+//!
 //! All but [`Registration`] runs in signal handlers: no locks, and no allocation.
 #![allow(unsafe_code)]
 
 use std::ffi::{CStr, c_int};
 use std::io::Write;
 use std::ptr;
-use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicI64, Ordering::SeqCst};
 
 use rustix::fs::{Mode, OFlags};
-use rustix::process::Pid;
+use rustix::process::{Pid, Signal, WaitId, WaitIdOptions};
+use rustix::time::{ClockId, clock_gettime};
 
-const GRACE_MICROSECONDS: libc::suseconds_t = 100_000;
+/// The tools' moment to end by themselves, and the period of the timer that then watches us.
+const TICK_MICROSECONDS: libc::suseconds_t = 100_000;
+/// A tick in which we use less processor time than this is spent waiting.
+const BUSY_MICROSECONDS: i64 = 2000;
+/// After this many such ticks in a row, the signal ends us.
+const MOST_IDLE_TICKS: i32 = 15;
 
 /// How far below a tool its descendants are sought. It bounds the handler's stack.
 const MOST_GENERATIONS: u32 = 32;
 
 static RECEIVED: AtomicI32 = AtomicI32::new(0);
+
+/// Whether the tools have yet to be sent that signal.
+static IS_DUE: AtomicBool = AtomicBool::new(false);
+static IDLE_TICKS: AtomicI32 = AtomicI32::new(0);
+/// Our processor time at the last tick, in microseconds.
+static PROCESSOR_TIME: AtomicI64 = AtomicI64::new(0);
 
 /// The pids of the running tools; zero is a free place.
 static TOOLS: [AtomicI32; 1024] = [const { AtomicI32::new(0) }; _];
@@ -67,22 +82,20 @@ pub(super) fn handler() -> libc::sighandler_t {
 
 extern "C" fn on_signal(signal: c_int) {
     RECEIVED.store(signal, SeqCst);
-    if tools().next().is_none() {
-        return;
-    }
+    IS_DUE.store(tools().next().is_some(), SeqCst);
+    IDLE_TICKS.store(0, SeqCst);
     super::set_handler(
         libc::SIGALRM,
-        after_grace as extern "C" fn(c_int) as libc::sighandler_t,
+        on_tick as extern "C" fn(c_int) as libc::sighandler_t,
     );
+    start_tick();
+}
+
+fn start_tick() {
+    let after = |tv_usec| libc::timeval { tv_sec: 0, tv_usec };
     let timer = libc::itimerval {
-        it_interval: libc::timeval {
-            tv_sec: 0,
-            tv_usec: 0,
-        },
-        it_value: libc::timeval {
-            tv_sec: 0,
-            tv_usec: GRACE_MICROSECONDS,
-        },
+        it_interval: after(0),
+        it_value: after(TICK_MICROSECONDS),
     };
     // SAFETY: the call only reads `timer`.
     unsafe {
@@ -95,10 +108,33 @@ extern "C" fn on_signal(signal: c_int) {
     };
 }
 
-extern "C" fn after_grace(_: c_int) {
-    if let Some(signal) = received() {
+extern "C" fn on_tick(_: c_int) {
+    let Some(signal) = received() else { return };
+    if IS_DUE.swap(false, SeqCst) {
         tools().for_each(|tool| signal_tree(tool, signal, MOST_GENERATIONS));
     }
+    // These two come from the keyboard, and end no more than the current command of a session.
+    if [libc::SIGINT, libc::SIGQUIT].contains(&signal) {
+        return;
+    }
+    let now = clock_gettime(ClockId::ProcessCPUTime);
+    let now = now.tv_sec * 1_000_000 + now.tv_nsec / 1000;
+    if now - PROCESSOR_TIME.swap(now, SeqCst) > BUSY_MICROSECONDS || tools().any(is_running) {
+        IDLE_TICKS.store(0, SeqCst);
+    } else if IDLE_TICKS.fetch_add(1, SeqCst) >= MOST_IDLE_TICKS {
+        super::die_of(signal);
+    }
+    start_tick();
+}
+
+fn is_running(tool: i32) -> bool {
+    let options = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
+    Pid::from_raw(tool).is_some_and(|tool| {
+        match rustix::process::waitid(WaitId::Pid(tool), options) {
+            Ok(change) => change.is_none_or(|change| change.trapped()),
+            Err(_) => rustix::process::test_kill_process(tool).is_ok(),
+        }
+    })
 }
 
 fn tools() -> impl Iterator<Item = i32> {
@@ -108,16 +144,17 @@ fn tools() -> impl Iterator<Item = i32> {
         .filter(|&pid| pid != 0)
 }
 
-/// Parents go first, so that none reports the death of its child.
+/// A parent is stopped while its children are signalled. So it starts no new one, and it cleans up
+/// only when they can make no more files.
 fn signal_tree(pid: i32, signal: c_int, generations: u32) {
+    let send = |signal: Option<Signal>| {
+        if let (Some(pid), Some(signal)) = (Pid::from_raw(pid), signal) {
+            let _ = rustix::process::kill_process(pid, signal);
+        }
+    };
+    send(Some(Signal::STOP));
     let mut buffer = [0; 1024];
     let children = read_children(pid, &mut buffer).unwrap_or_default();
-    if let (Some(pid), Some(signal)) = (
-        Pid::from_raw(pid),
-        rustix::process::Signal::from_named_raw(signal),
-    ) {
-        let _ = rustix::process::kill_process(pid, signal);
-    }
     // Each pid ends in a blank, so one that the buffer cut short is left out.
     let children = children
         .split_inclusive(' ')
@@ -125,6 +162,8 @@ fn signal_tree(pid: i32, signal: c_int, generations: u32) {
     if let Some(generations) = generations.checked_sub(1) {
         children.for_each(|child| signal_tree(child, signal, generations));
     }
+    send(Signal::from_named_raw(signal));
+    send(Some(Signal::CONT));
 }
 
 fn read_children(pid: i32, buffer: &mut [u8]) -> Option<&str> {

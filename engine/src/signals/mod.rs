@@ -74,6 +74,34 @@ impl Drop for Held {
     }
 }
 
+/// While one exists, a signal that would end us waits, so that drafts are finished or removed.
+#[must_use]
+#[derive(Debug)]
+pub struct Postponed {
+    held: Option<Held>,
+    earlier: Option<i32>,
+}
+
+/// Like [`hold`], but the signal takes effect when the result is dropped, unless it is still held.
+pub fn postpone() -> Postponed {
+    Postponed {
+        earlier: received(),
+        held: Some(hold()),
+    }
+}
+
+impl Drop for Postponed {
+    fn drop(&mut self) {
+        self.held = None;
+        if let Some(signal) = received()
+            && self.earlier.is_none()
+            && handler(signal) == SIG_DFL
+        {
+            die_of(signal);
+        }
+    }
+}
+
 /// A child process that receives our signals until it is dropped.
 #[derive(Debug)]
 pub struct Tool {

@@ -13,6 +13,7 @@ use tempfile::NamedTempFile;
 use super::places::Anchors;
 use super::trace::{Action, Manner, Trace, Written, as_bytes, as_path};
 use super::{Cause, Output, Transcript};
+use crate::signals;
 use crate::store::{Cache, Digest};
 
 /// One change, ready to be made.
@@ -31,6 +32,7 @@ pub(super) fn restore(
     anchors: &Anchors,
 ) -> Result<(Vec<Output>, Transcript), Cause> {
     let transcript = transcript(cache, trace).map_err(|_| Cause::ResultLost)?;
+    let _postponed = signals::postpone();
     let mut outputs = Vec::new();
     // Declared first, so that it is dropped after the drafts inside the folders.
     let mut folders = MadeFolders::default();

@@ -6,6 +6,7 @@ use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use super::{Cache, Digest, Shelf};
+use crate::signals;
 
 /// Contents up to this size stay inside their trace, which saves a file and a disk block.
 const INLINE_SIZE: u64 = 2048;
@@ -40,6 +41,7 @@ impl Cache {
         if size <= INLINE_SIZE {
             return Ok(Blob::Inline(head.into()));
         }
+        let _postponed = signals::postpone();
         let mut draft = self.draft()?;
         let (digest, size) = if size <= WHOLE_SIZE {
             draft.write_all(&zstd::bulk::compress(&head, LEVEL)?)?;
@@ -50,7 +52,15 @@ impl Cache {
             packer.finish()?;
             summary
         };
+        if draft.as_file().metadata()?.len() > self.room() {
+            return Err(io::Error::other(
+                "an output is too large for its size limit",
+            ));
+        }
         self.publish(draft, &self.entry(Shelf::Blob, digest)?)?;
+        if size > WHOLE_SIZE {
+            self.save_growth()?;
+        }
         Ok(Blob::Stored { digest, size })
     }
 
@@ -91,6 +101,9 @@ fn copy_and_hash(mut source: impl Read, target: &mut impl Write) -> io::Result<(
     let mut hasher = blake3::Hasher::new();
     let mut buffer = vec![0; 128 << 10];
     loop {
+        if signals::received().is_some() {
+            return Err(io::Error::other("a signal cut the copy short"));
+        }
         match source.read(&mut buffer)? {
             0 => return Ok((hasher.finalize().into(), hasher.count())),
             count => {

@@ -92,9 +92,19 @@ impl<'a> Digests<'a> {
         let digest = self.read(path, stat)?;
         if let Some(name) = note {
             // Without the note, the next step reads the file too.
-            let _ = self.cache.set_note(Shelf::Sum, name, digest);
+            let _ = self.replace_note(path, name, digest);
         }
         Ok(digest)
+    }
+
+    /// A path keeps one note, or every build that restores the file would add another.
+    fn replace_note(&self, path: &Path, name: Digest, digest: Digest) -> io::Result<()> {
+        let latest = Digest::of(path.as_os_str().as_encoded_bytes());
+        if let Some(outdated) = self.cache.note(Shelf::Sum, latest) {
+            self.cache.remove(Shelf::Sum, outdated);
+        }
+        self.cache.set_note(Shelf::Sum, name, digest)?;
+        self.cache.set_note(Shelf::Sum, latest, name)
     }
 
     fn read(&mut self, path: &Path, stat: &Stat) -> io::Result<Digest> {

@@ -5,9 +5,10 @@
 //! v1/store/NN/DIGEST.blob    contents (see `blob`)
 //! v1/store/NN/KEY.step       the traces recorded for a key
 //! v1/store/NN/STAMP.sum      a link whose text is the digest of a large file
+//! v1/store/NN/PATH.sum       a link whose text is the latest STAMP of that file
 //! v1/store/NN/NAME.last      a link whose text is the key that last made an output
 //! v1/tmp/                    files being written
-//! v1/size                    the running estimate of the cache's size (see `trim`)
+//! v1/size, v1/growth         the running estimate of the cache's size (see `trim`)
 //! v1/journal, v1/totals      what steps did (see `journal`)
 //! HOST/FILES/                the evaluator's derived files
 //! ```
@@ -19,8 +20,11 @@ mod blob;
 mod contents;
 mod digest;
 mod file_system;
+pub(crate) mod lock;
+mod owner;
 pub(crate) mod sealed;
 mod stamp;
+mod survey;
 mod trim;
 
 use std::fs::{self, DirBuilder, File};
@@ -28,19 +32,24 @@ use std::io::{self, Read, Write};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::sync::atomic::AtomicU64;
 
 use rustix::fs::{Timespec, Timestamps, UTIME_NOW};
 use tempfile::NamedTempFile;
 
+use crate::signals;
 pub(crate) use blob::Blob;
 pub(crate) use contents::{Digests, open_regular};
 pub use digest::{Digest, Hasher};
+pub use owner::Owner;
 pub use stamp::Stamp;
 pub use trim::Trimmed;
 
 const FORMAT: &str = "v1";
 const SHARDS: u8 = 64;
+const BLOCK: u64 = 4096;
+const TAG_FILE: &str = "CACHEDIR.TAG";
 const TAG: &str = "Signature: 8a477f597d28d172789f06886806bc55\n\
                    # This is Odin's cache. Backup programs may skip it.\n";
 
@@ -51,6 +60,7 @@ pub struct Cache {
     max_size: u64,
     /// Bytes added that the size file has not heard of yet.
     growth: AtomicU64,
+    owner: OnceLock<Option<Owner>>,
 }
 
 /// The kinds of entry in the store.
@@ -80,6 +90,7 @@ impl Cache {
             root,
             max_size,
             growth: AtomicU64::new(0),
+            owner: OnceLock::new(),
         }
     }
 
@@ -94,16 +105,48 @@ impl Cache {
     /// Makes the directory if need be, private to its user.
     pub fn prepare(&self) -> io::Result<()> {
         let root = self.required_root()?;
+        // Who the owner is must be learnt before the folders are root's.
+        self.owner();
         if !root.is_dir() {
             root.parent().map_or(Ok(()), fs::create_dir_all)?;
             DirBuilder::new().recursive(true).mode(0o700).create(root)?;
         }
-        fs::create_dir_all(self.path("tmp")?)?;
-        let tag = root.join("CACHEDIR.TAG");
-        if !tag.exists() {
-            fs::write(tag, TAG)?;
+        let tag = root.join(TAG_FILE);
+        if !tag.exists() && holds_only_ours(root) {
+            fs::write(&tag, TAG)?;
+            self.give_to_owner(&tag);
         }
+        let drafts = self.path("tmp")?;
+        fs::create_dir_all(&drafts)?;
+        self.give_to_owner(&drafts);
         Ok(())
+    }
+
+    /// The user whose cache this is, if we are root and that user is not.
+    pub fn owner(&self) -> Option<&Owner> {
+        let find = || Owner::of(self.root()?);
+        self.owner.get_or_init(find).as_ref()
+    }
+
+    fn give_to_owner(&self, path: &Path) {
+        self.owner().inspect(|owner| owner.give(path));
+    }
+
+    /// Gives the owner the journal and other records. Entries are given as they are made.
+    pub(crate) fn give_records_to_owner(&self) {
+        let (Some(owner), Some(root)) = (self.owner(), self.root()) else {
+            return;
+        };
+        let records = fs::read_dir(root.join(FORMAT))
+            .into_iter()
+            .flatten()
+            .flatten();
+        for record in records.filter(|record| record.file_name() != "store") {
+            owner.give_tree(&record.path());
+        }
+        for folder in ["remote", "user"] {
+            owner.give_tree(&root.join(folder));
+        }
     }
 
     fn required_root(&self) -> io::Result<&Path> {
@@ -160,6 +203,7 @@ impl Cache {
     }
 
     pub(crate) fn write(&self, path: &Path, bytes: &[u8]) -> io::Result<()> {
+        let _postponed = signals::postpone();
         let mut draft = self.draft()?;
         draft.write_all(bytes)?;
         self.publish(draft, path)
@@ -188,6 +232,7 @@ impl Cache {
             fs::rename(draft.path(), path)
         })?;
         draft.into_temp_path().keep()?;
+        self.give_to_owner(path);
         self.grew(size.saturating_sub(replaced));
         Ok(())
     }
@@ -202,6 +247,7 @@ impl Cache {
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 self.prepare()?;
                 fs::create_dir_all(folder)?;
+                self.give_to_owner(folder);
                 action()
             }
             result => result,
@@ -222,8 +268,17 @@ impl Cache {
         let path = self.entry(shelf, name)?;
         let text = format!("{digest}{}", note_check(name, digest));
         self.remove(shelf, name);
-        self.making(path.parent().unwrap_or(&path), || symlink(&text, &path))
+        self.making(path.parent().unwrap_or(&path), || symlink(&text, &path))?;
+        self.give_to_owner(&path);
+        Ok(())
     }
+}
+
+/// Backup programs skip a tagged folder, so one that holds a user's files must not get the tag.
+fn holds_only_ours(root: &Path) -> bool {
+    let ours = [FORMAT, TAG_FILE, "remote", "lost+found"];
+    let is_ours = |entry: fs::DirEntry| ours.iter().any(|name| entry.file_name() == *name);
+    fs::read_dir(root).is_ok_and(|entries| entries.flatten().all(is_ours))
 }
 
 fn note_check(name: Digest, digest: Digest) -> String {
@@ -238,6 +293,6 @@ fn disk_size(metadata: &fs::Metadata) -> u64 {
     if metadata.is_symlink() {
         0
     } else {
-        metadata.size().next_multiple_of(4096)
+        metadata.size().next_multiple_of(BLOCK)
     }
 }

@@ -11,6 +11,7 @@ mod random;
 mod signals;
 mod streaming;
 mod traps;
+mod upkeep;
 
 use std::thread;
 use std::time::Duration;
