@@ -94,6 +94,65 @@ fn a_wrapper_that_calls_its_own_name_reaches_the_compiler() {
         .stdout("wrapped\n");
 }
 
+/// Installs a compiled `gcc` in `tools` that runs the first other one on `PATH`, as a child.
+fn install_relay(sandbox: &Sandbox) {
+    let source = r#"#include <stdio.h>
+        #include <stdlib.h>
+        #include <string.h>
+        #include <sys/wait.h>
+        #include <unistd.h>
+        int main(int argc, char **argv) {
+            char path[4096];
+            int status;
+            if (getenv("RELAYED")) return 111;
+            setenv("RELAYED", "1", 1);
+            if (fork()) return wait(&status), WEXITSTATUS(status);
+            for (char *folder = strtok(strdup(getenv("PATH")), ":"); folder; folder = strtok(0, ":"))
+                if (!strstr(folder, "/tools")) sprintf(path, "%s/gcc", folder), argv[0] = path, execv(path, argv);
+            return 127;
+        }"#;
+    sandbox.write("relay.c", source);
+    sandbox
+        .bare("mkdir tools; cc relay.c -o tools/gcc")
+        .succeeds();
+}
+
+#[test]
+fn a_compiled_wrapper_runs_once_wherever_it_stands() {
+    let sandbox = with_source();
+    install_relay(&sandbox);
+    sandbox.write("b.c", "int b;\n");
+    for path in ["$WORK/tools:$PATH", "${PATH/:/:$WORK/tools:}"] {
+        for launcher in ["", "acd", "odin --exec", "ODINDISABLE=1"] {
+            let script = format!(
+                "PATH={path}; rm -rf $ODIN; {launcher} gcc -c a.c; {launcher} gcc a.c b.c -o p; ./p"
+            );
+            sandbox.sh(&script).succeeds();
+        }
+    }
+}
+
+#[test]
+fn a_compiler_that_a_helper_calls_again_is_not_taken_for_a_wrapper() {
+    let mut sandbox = with_source();
+    sandbox.script(
+        "helpers/as",
+        r#"gcc -dumpmachine >machine; exec /usr/bin/as "$@""#,
+    );
+    sandbox.script("later/gcc", "echo another compiler");
+    let links = sandbox.root().join("links");
+    let later = sandbox.path("later");
+    sandbox.set_env(
+        "PATH",
+        format!("{}:{SYSTEM_PATH}:{}", links.display(), later.display()),
+    );
+    sandbox.sh("gcc -Bhelpers -c a.c").succeeds();
+    assert_eq!(
+        sandbox.read_text("machine"),
+        sandbox.bare("gcc -dumpmachine").out()
+    );
+}
+
 #[test]
 fn another_compiler_cache_on_path_is_passed_over() {
     let mut sandbox = with_source();

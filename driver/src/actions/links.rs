@@ -2,7 +2,7 @@
 //!
 //! Only compilers that exist get a link, or `configure` would choose one that does not.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::symlink;
@@ -12,7 +12,8 @@ use std::{env, fs, io};
 use anyhow::{Context, Result, bail, ensure};
 use odin_descr::shipped::compiler_names;
 use odin_engine::paths::private_directory;
-use odin_engine::store::{Cache, Hasher};
+use odin_engine::program::PINS;
+use odin_engine::store::{Cache, Hasher, Owner};
 
 use super::figures::counted;
 use super::style::BOLD;
@@ -32,8 +33,8 @@ pub(super) fn acd() -> Result<PathBuf> {
     Ok(acd)
 }
 
-/// The names of the compilers that can be reached through `path`, versioned and cross ones too.
-fn compilers(path: &OsStr) -> BTreeSet<OsString> {
+/// The compilers that can be reached through `path`, by name, versioned and cross ones too.
+fn compilers(path: &OsStr) -> BTreeMap<OsString, PathBuf> {
     let entries = env::split_paths(path)
         .flat_map(fs::read_dir)
         .flatten()
@@ -41,9 +42,9 @@ fn compilers(path: &OsStr) -> BTreeSet<OsString> {
     let listed = entries
         .map(|entry| entry.file_name())
         .filter(|name| is_compiler_name(name));
-    let mut names: BTreeSet<_> = listed.chain(compiler_names().map(OsString::from)).collect();
-    names.retain(|name| real_compiler(name, path).is_some());
-    names
+    let names: BTreeSet<_> = listed.chain(compiler_names().map(OsString::from)).collect();
+    let found = |name: OsString| real_compiler(&name, path).map(|real| (name, real));
+    names.into_iter().filter_map(found).collect()
 }
 
 /// Whether a path is a link to some copy of `acd`, perhaps one that is gone.
@@ -55,7 +56,7 @@ pub(super) fn is_ours(path: &Path) -> bool {
 pub(super) fn make(directory: &Path) -> Result<()> {
     let (acd, directory) = (acd()?, path::absolute(directory)?);
     let path = env::var_os("PATH").unwrap_or_default();
-    let mut names = compilers(&path);
+    let mut names = BTreeSet::from_iter(compilers(&path).into_keys());
     if names.is_empty() {
         eprintln!("odin: there is no compiler on PATH; making links for the usual names");
         names.extend(compiler_names().map(OsString::from));
@@ -67,7 +68,7 @@ pub(super) fn make(directory: &Path) -> Result<()> {
             taken.display()
         );
     }
-    fill(&directory, &names, &acd)
+    fill(&directory, names.iter().map(|name| (name, &acd)))
         .and_then(|()| prune(&directory, &names))
         .with_context(|| format!("cannot make links in {}", directory.display()))?;
 
@@ -89,41 +90,74 @@ pub(super) fn make(directory: &Path) -> Result<()> {
     Ok(())
 }
 
-/// A directory with links for the compilers on `path`.
+/// A directory with links for the compilers on `path`, each pinned to its compiler.
 ///
-/// It outlives the command, because a configured build tree remembers its compiler's path. It is
-/// named for its contents, so that builds with different compilers do not disturb each other.
+/// A configured build tree remembers its compiler's path, so the directory outlives the command
+/// and the cache. It is named for its pins, so that a path always means the same compiler.
 pub(super) fn for_exec(cache: &Cache, path: &OsStr) -> Result<PathBuf> {
-    let (acd, names) = (acd()?, compilers(path));
-    let digest = Hasher::new()
-        .fields(names.iter().map(|name| name.as_bytes()))
-        .finish()
-        .to_string();
+    let (acd, compilers) = (acd()?, compilers(path));
+    let links = || compilers.keys().map(|name| (name, &acd));
+    let in_cache = cache
+        .prepare()
+        .ok()
+        .and(cache.root())
+        .map(|root| root.join("links"));
+
+    // Build trees that Odin 0.1 configured name links in the cache, which follow `PATH`.
+    if let Some(parent) = &in_cache {
+        let _ = fill(&parent.join(&digest(compilers.keys())[..8]), links());
+    }
+
+    let pins = compilers
+        .iter()
+        .flat_map(|(name, real)| [&**name, real.as_os_str()]);
+    let name = &digest(pins)[..12];
     let below = |parent: PathBuf| {
-        let directory = parent.join(&digest[..8]);
+        let directory = parent.join(name);
         env::join_paths([&directory]).map_err(io::Error::other)?;
-        fill(&directory, &names, &acd).map(|()| directory)
+        fill(&directory.join(PINS), &compilers)?;
+        fill(&directory, links()).map(|()| directory)
     };
-    let in_cache = || {
-        cache.prepare()?;
-        below(cache.root().ok_or(io::ErrorKind::NotFound)?.join("links"))
-    };
+    let lasting = data_home().map(|data| data.join("odin/links"));
     let temporary = || private_directory(&path::absolute(env::temp_dir())?, "odin-links");
-    in_cache()
-        .or_else(|_| below(temporary()?))
+    let mut parents = lasting.into_iter().chain(in_cache);
+    let made = parents.find_map(|parent| below(parent).ok());
+    made.map_or_else(|| below(temporary()?), Ok)
         .context("cannot make the links")
 }
 
-fn fill(directory: &Path, names: &BTreeSet<OsString>, acd: &Path) -> io::Result<()> {
+fn data_home() -> Option<PathBuf> {
+    let absolute = |name| {
+        env::var_os(name)
+            .map(PathBuf::from)
+            .filter(|path| path.is_absolute())
+    };
+    absolute("XDG_DATA_HOME").or_else(|| Some(absolute("HOME")?.join(".local/share")))
+}
+
+fn digest(words: impl Iterator<Item = impl AsRef<OsStr>>) -> String {
+    let mut hasher = Hasher::new();
+    words.for_each(|word| _ = hasher.field(word.as_ref().as_bytes()));
+    hasher.finish().to_string()
+}
+
+/// Makes a link of each name, to the path that goes with it.
+fn fill<'a>(
+    directory: &Path,
+    links: impl IntoIterator<Item = (&'a OsString, &'a PathBuf)>,
+) -> io::Result<()> {
+    let owner = Owner::of(directory);
     fs::create_dir_all(directory)?;
-    for link in names.iter().map(|name| directory.join(name)) {
-        if !fs::read_link(&link).is_ok_and(|target| target == acd) {
+    for (name, target) in links {
+        let link = directory.join(name);
+        if !fs::read_link(&link).is_ok_and(|old| old == *target) {
             // By rename, since another build may be using the link.
             tempfile::Builder::new()
-                .make_in(directory, |draft| symlink(acd, draft))?
+                .make_in(directory, |draft| symlink(target, draft))?
                 .persist(&link)?;
         }
     }
+    owner.inspect(|owner| owner.give_tree(directory));
     Ok(())
 }
 

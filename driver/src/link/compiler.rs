@@ -3,13 +3,41 @@
 use std::env;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use odin_descr::shipped;
 use odin_engine::program::Program;
 
 /// Names that many systems lack, and the compiler to run instead.
 const FALLBACKS: [(&str, &str); 2] = [("f77", "gfortran"), ("f95", "gfortran")];
+
+/// How a call has chosen its compiler.
+#[derive(Clone, Copy)]
+pub(super) enum Compiler<'a> {
+    /// By a name or a path, which means what it would to a shell.
+    Named(&'a OsStr),
+    /// By the name of the link that it came through.
+    BehindLink(&'a OsStr),
+}
+
+impl<'a> Compiler<'a> {
+    /// The real compiler and the word that it was found by, or else what to tell the user.
+    pub fn find(self, directory: &Path) -> Result<(&'a OsStr, Program), String> {
+        let (name, found) = match self {
+            Self::Named(name) => (name, find(name, |name| Program::find(name, directory))),
+            Self::BehindLink(name) => (
+                name,
+                find(name, |name| Program::find_behind_link(name, directory)),
+            ),
+        };
+        let place = if name.as_bytes().contains(&b'/') {
+            ""
+        } else {
+            " on PATH"
+        };
+        found.ok_or_else(|| format!("cannot find a real `{}`{place}", name.display()))
+    }
+}
 
 /// Whether a shipped description serves this call name.
 pub fn is_compiler_name(name: &OsStr) -> bool {
@@ -26,10 +54,7 @@ pub fn real_compiler(name: &OsStr, search_path: &OsStr) -> Option<PathBuf> {
 }
 
 /// The real compiler, and the name that it was found by.
-pub(super) fn find(
-    name: &OsStr,
-    look_up: impl Fn(&OsStr) -> Option<Program>,
-) -> Option<(&OsStr, Program)> {
+fn find(name: &OsStr, look_up: impl Fn(&OsStr) -> Option<Program>) -> Option<(&OsStr, Program)> {
     let fallbacks = FALLBACKS.iter().filter(|(missing, _)| name == *missing);
     let mut names = [name]
         .into_iter()

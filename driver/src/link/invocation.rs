@@ -20,8 +20,9 @@ use odin_engine::program::Program;
 use odin_engine::step::{Kind, OBSERVED_VARIABLE};
 use odin_engine::{package, signals};
 
+use super::Purpose;
+use super::compiler::Compiler;
 use super::evaluation::Evaluation;
-use super::{Purpose, compiler};
 use crate::settings::Settings;
 
 /// The shell's statuses for a program that is missing, and for one that cannot be started.
@@ -39,23 +40,19 @@ struct Invocation {
     arguments: Vec<OsString>,
 }
 
-/// Carries out the call of `compiler`, a name or a path, under the call name `name`.
+/// Carries out the call of `compiler` under the call name `name`.
 pub(super) fn serve(
     description: &Description,
     name: &OsStr,
-    compiler: &OsStr,
+    compiler: Compiler<'_>,
     arguments: &[OsString],
     purpose: Purpose,
 ) -> ExitCode {
     let directory = env::current_dir();
     let here = directory.as_deref().unwrap_or(Path::new("."));
-    let Some((compiler, program)) = compiler::find(compiler, |name| Program::find(name, here))
-    else {
-        give_up(
-            NOT_FOUND,
-            format_args!("cannot find a real `{}` on PATH", compiler.display()),
-        );
-    };
+    let (compiler, program) = compiler
+        .find(here)
+        .unwrap_or_else(|fault| give_up(NOT_FOUND, fault));
     let invocation = Invocation {
         name: name.to_owned(),
         compiler: compiler.to_owned(),

@@ -11,8 +11,10 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use odin_descr::{Description, Dialect, Invocation};
+use odin_engine::program::Program;
 
 use crate::{classic, options};
+use compiler::Compiler;
 pub(crate) use compiler::{is_compiler_name, real_compiler};
 
 /// The program's own name.
@@ -34,7 +36,11 @@ pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
     let arguments: Vec<OsString> = words.collect();
     let name = base_name(&program);
     if name != ACD {
-        return called_as(name, name, &arguments, Purpose::Run);
+        let pin = Program::pin_of(program.as_ref());
+        let compiler = pin.as_ref().map_or(Compiler::BehindLink(name), |pin| {
+            Compiler::Named(pin.as_ref())
+        });
+        return called_as(name, compiler, &arguments, Purpose::Run);
     }
     match arguments.split_first() {
         Some((option, rest)) if option == "--expr" => launch(rest, Purpose::PrintExpression),
@@ -52,34 +58,40 @@ pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
 
 /// `acd gcc -c a.c`, unless the words are for the classic driver.
 fn launch(words: &[OsString], purpose: Purpose) -> ExitCode {
-    match words.split_first() {
-        Some((compiler, arguments)) if is_compiler_name(base_name(compiler)) => {
-            called_as(base_name(compiler), compiler, arguments, purpose)
-        }
-        Some((compiler, arguments)) if is_other_compiler(compiler, arguments) => {
-            let description = Description::shipped(OTHER.as_ref()).expect("it is shipped");
-            invocation::serve(
-                &description,
-                base_name(compiler),
-                compiler,
-                arguments,
-                purpose,
-            )
-        }
-        _ => run_classic(ACD.as_ref(), words, purpose),
+    let Some((first, rest)) = words.split_first() else {
+        return run_classic(ACD.as_ref(), words, purpose);
+    };
+    let (name, compiler) = (base_name(first), Compiler::Named(first));
+    if is_compiler_name(name) {
+        called_as(name, compiler, rest, purpose)
+    } else if !is_program(first, rest) {
+        run_classic(ACD.as_ref(), words, purpose)
+    } else if Program::is_cache(first.as_ref()) {
+        // A build may add a launcher to a `$CC` that has one already.
+        launch(rest, purpose)
+    } else {
+        let description = Description::shipped(OTHER.as_ref()).expect("it is shipped");
+        invocation::serve(&description, name, compiler, rest, purpose)
     }
 }
 
-/// Whether the first word is a program, and nothing calls for a classic description.
-fn is_other_compiler(first: &OsStr, rest: &[OsString]) -> bool {
+/// Whether the first word is meant as a program, installed or not, and not for a classic description.
+fn is_program(first: &OsStr, rest: &[OsString]) -> bool {
     let names_description = rest.iter().any(|word| word == "-name" || word == "-descr");
+    let is_operand = || Path::new(first).is_file() && which::which(first).is_err();
     !names_description
-        && which::which(first).is_ok()
+        && !first.as_encoded_bytes().starts_with(b"-")
+        && !is_operand()
         && matches!(Description::installed(ACD.as_ref()), Ok(None))
 }
 
-/// Serves the call name `name`. If that is a compiler's, `compiler` is the name or the path to run.
-fn called_as(name: &OsStr, compiler: &OsStr, arguments: &[OsString], purpose: Purpose) -> ExitCode {
+/// Serves the call name `name`. If that is a compiler's, `compiler` is the one to run.
+fn called_as(
+    name: &OsStr,
+    compiler: Compiler<'_>,
+    arguments: &[OsString],
+    purpose: Purpose,
+) -> ExitCode {
     let shipped = || {
         is_compiler_name(name)
             .then(|| Description::shipped(name))
@@ -114,7 +126,7 @@ fn run_classic(name: &OsStr, words: &[OsString], purpose: Purpose) -> ExitCode {
         invocation::serve(
             &request.description,
             call_name,
-            call_name,
+            Compiler::Named(call_name),
             arguments,
             purpose,
         )

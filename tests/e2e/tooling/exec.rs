@@ -103,6 +103,30 @@ fn links_outlive_the_command_and_the_clearing_of_the_cache() {
 }
 
 #[test]
+fn a_link_keeps_its_compiler_when_path_changes_and_the_cache_is_deleted() {
+    let sandbox = Sandbox::without_links();
+    sandbox
+        .script("one/cc", "echo one")
+        .script("two/cc", "echo two");
+    let script = "configure() { PATH=$WORK/$1:$PATH odin --exec sh -c 'command -v cc'; }
+        one=$(configure one) two=$(configure two)
+        rm -r $ODIN
+        $one; PATH=$WORK/one:$PATH $two; acd $one; odin --exec $two
+        rm one/cc; $one";
+    let run = sandbox.sh(script);
+    run.status(127).stdout("one\ntwo\none\ntwo\n");
+    run.stderr_has("acd: cannot find a real `$WORK/one/cc`\n");
+}
+
+#[test]
+fn the_links_of_the_first_release_are_made_again_where_they_were() {
+    let sandbox = with_only(&["gcc", "clang"]);
+    sandbox.odin(&["--exec", "/bin/true"]).succeeds();
+    assert_eq!(sandbox.list("../cache/links"), ["cfe3be22"]);
+    assert_eq!(sandbox.list("../cache/links/cfe3be22"), ["clang", "gcc"]);
+}
+
+#[test]
 fn an_unusable_cache_does_not_stop_the_build() {
     let sandbox = with_project(Sandbox::without_links());
     let run = sandbox.sh("ODIN=$WORK/main.c/cache odin --exec make -s; ./main");

@@ -71,7 +71,6 @@ impl Bindings<'_> {
 
         let mut step = Step::new(program.path.clone(), arguments, physical);
         step.kind = template.kind;
-        step.variables.push(program.mark());
         step.places.extend(self.output.clone());
         let reads = template.reads.iter().flat_map(|term| self.items(term));
         let words = reads.filter(|item| matches!(item, Item::Word(_)));
@@ -87,6 +86,7 @@ impl Bindings<'_> {
             }
         }
 
+        step.variables.push(program.mark(&step.arguments));
         let (mut observed, trees) = match graph.toolchain(template.toolchain) {
             Some(family) => family.judge(&step.arguments, &step.directory),
             None => (Observed::default(), Vec::new()),

@@ -104,6 +104,9 @@ fn for_caller(task: &Task, mut step: Step) -> Step {
     if let (Some(delivery), Watch::Observed(observed)) = (task.delivery(), &mut step.watch) {
         step.spelling.clone_from(&delivery.spelling);
         observed.unsplit.clone_from(&delivery.unsplit);
+        if let (Some(program), Some(words)) = (&options.program, &delivery.spelling) {
+            step.variables.push(program.mark(words));
+        }
     }
     step
 }
