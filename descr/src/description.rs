@@ -10,7 +10,9 @@ use std::rc::Rc;
 use foldhash::HashSet;
 use odin_engine::text::{Diagnostic, Source};
 
-use crate::syntax::{self, Builtin, Dialect, Kind, Operator, Program, Statement, Token, elements};
+use crate::syntax::{
+    self, ArgRule, Builtin, Dialect, Kind, Operator, Program, Statement, Token, elements,
+};
 use crate::{Error, Word, limits, shipped};
 
 /// Where descriptions are installed, after the folders of `$ACDPATH`.
@@ -110,6 +112,10 @@ impl Description {
         &self.0.program.statements
     }
 
+    pub(crate) fn arg_rules(&self) -> &[ArgRule] {
+        &self.0.program.arg_rules
+    }
+
     pub(crate) fn line(&self, index: usize) -> Line {
         Line {
             description: self.clone(),
@@ -186,6 +192,12 @@ impl Line {
 
     pub(crate) fn tokens(&self) -> &[Token] {
         &self.description.0.program.tokens[self.statement().tokens()]
+    }
+
+    /// The place of an `arg` line among the file's rules.
+    pub(crate) fn arg_rule(&self) -> usize {
+        let rules = self.description.arg_rules();
+        rules.partition_point(|rule| (rule.line as usize) < self.index)
     }
 
     /// The same for the same line of the same loaded file, and for no other.

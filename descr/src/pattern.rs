@@ -57,38 +57,6 @@ fn match_string<'a>(
     text.is_empty().then_some(())
 }
 
-/// The first bytes that a rule asks for, packed so that most rules are ruled out in one comparison.
-#[derive(Clone, Copy)]
-pub(crate) struct Lead {
-    bytes: u64,
-    mask: u64,
-}
-
-impl Lead {
-    pub fn of_patterns(patterns: &[Token]) -> Lead {
-        match patterns {
-            [Token::Word(word), ..] => Lead {
-                mask: u64::MAX,
-                ..Lead::of(word)
-            },
-            [Token::StringStart, Token::Word(letters), ..] => Lead::of(letters),
-            _ => Lead::of(b""),
-        }
-    }
-
-    pub fn of(text: &[u8]) -> Lead {
-        let first = text.iter().take(size_of::<u64>()).rev();
-        first.fold(Lead { bytes: 0, mask: 0 }, |lead, &byte| Lead {
-            bytes: lead.bytes << 8 | u64::from(byte),
-            mask: lead.mask << 8 | 0xff,
-        })
-    }
-
-    pub fn admits(self, argument: Lead) -> bool {
-        argument.bytes & self.mask == self.bytes
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use odin_engine::text::Source;
@@ -96,6 +64,7 @@ mod tests {
 
     use super::*;
     use crate::Description;
+    use crate::syntax::Lead;
 
     /// What the substs match, by trying every length. In `pattern`, a `*` stands for a subst.
     fn by_backtracking<'a>(pattern: &[u8], text: &'a [u8]) -> Option<Vec<&'a [u8]>> {

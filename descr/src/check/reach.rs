@@ -4,9 +4,10 @@ use foldhash::{HashMap, HashSet};
 use odin_engine::text::Diagnostic;
 
 use super::outline::{Entry, Outline};
-use crate::pattern::{Lead, match_arguments};
+use crate::pattern::match_arguments;
 use crate::routes::{RuleGraph, combine_cycle};
 use crate::rules::{Rule, Rules, no_such_transform};
+use crate::syntax::Lead;
 use crate::syntax::{Builtin, Token, elements};
 use crate::{Error, Line, Word};
 

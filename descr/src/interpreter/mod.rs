@@ -196,6 +196,11 @@ impl<'h> Interpreter<'h> {
     }
 
     fn run_guard(&mut self, guard: Builtin, line: &Line) -> Result<usize, Error> {
+        if guard == Builtin::Arg
+            && let Some(last) = self.post_arg_run(line)
+        {
+            return Ok(last);
+        }
         let is_test = guard.is_test();
         let holds = self.guard_holds(guard, line)?;
         if holds {

@@ -1,17 +1,19 @@
 //! The scanning phase: `arg` rules take options off the command line, and the rest are files.
 
+use std::ops::Range;
+
 use foldhash::HashSet;
 
 use super::{Interpreter, Phase};
-use crate::pattern::{Binding, Lead, match_arguments};
-use crate::syntax::Token;
-use crate::value::{Access, INPUT, List, OUTPUT};
-use crate::{Error, Line, Word, limits};
+use crate::pattern::{Binding, match_arguments};
+use crate::syntax::{Lead, Token};
+use crate::value::{Access, INPUT, List, OUTPUT, too_large};
+use crate::{Description, Error, Line, Word, limits};
 
 #[derive(Default)]
 pub(super) struct ArgRules {
-    /// In the order posted.
-    rules: Vec<(Lead, Line)>,
+    /// Stretches of descriptions' rules, in the order posted.
+    rules: Vec<(Description, Range<usize>)>,
     /// The lines that posted a rule during the scan. To post one again would change nothing.
     late: HashSet<(usize, usize)>,
 }
@@ -29,8 +31,22 @@ impl Interpreter<'_> {
         if self.phase == Phase::Initializing
             || (self.phase == Phase::Scanning && late.insert(line.identity()))
         {
-            rules.push((Lead::of_patterns(&line.tokens()[1..]), line.clone()));
+            let own = line.arg_rule();
+            rules.push((line.description.clone(), own..own + 1));
         }
+    }
+
+    /// Posts all but the last of the run of rules that starts at `line`, and gives the line of that.
+    pub(super) fn post_arg_run(&mut self, line: &Line) -> Option<usize> {
+        let (all, first) = (line.description.arg_rules(), line.arg_rule());
+        let last = first + all[first].run as usize;
+        (self.phase == Phase::Initializing && last > first).then(|| {
+            self.usage.lines_run += last - first - 1;
+            self.arg_rules
+                .rules
+                .push((line.description.clone(), first..last));
+            all[last].line as usize
+        })
     }
 
     pub(super) fn scan(&mut self) -> Result<(), Error> {
@@ -54,21 +70,25 @@ impl Interpreter<'_> {
 
     fn first_match(&self, arguments: &[Word]) -> Option<Match> {
         let front = Lead::of(&arguments[0]);
-        let mut bindings = Vec::new();
-        let candidates = self.arg_rules.rules.iter();
-        candidates
-            .filter(|(lead, _)| lead.admits(front))
-            .find_map(|(_, rule)| {
-                bindings.clear();
-                let count = match_arguments(&rule.tokens()[1..], arguments, &mut bindings)?;
-                let own =
-                    |(name, text): &Binding| ((*name).clone(), self.variables.names.word(text));
-                self.can_bind(&bindings).then(|| Match {
-                    rule: rule.clone(),
-                    count,
-                    bindings: bindings.iter().map(own).collect(),
-                })
+        let mut candidates = self
+            .arg_rules
+            .rules
+            .iter()
+            .flat_map(|(description, stretch)| {
+                let rules = description.arg_rules()[stretch.clone()].iter();
+                let admitted = rules.filter(|rule| rule.lead.admits(front));
+                admitted.map(|rule| description.line(rule.line as usize))
+            });
+        candidates.find_map(|rule| {
+            let mut bindings = Vec::new();
+            let count = match_arguments(&rule.tokens()[1..], arguments, &mut bindings)?;
+            let own = |(name, text): &Binding| ((*name).clone(), self.variables.names.word(text));
+            self.can_bind(&bindings).then(|| Match {
+                rule: rule.clone(),
+                count,
+                bindings: bindings.iter().map(own).collect(),
             })
+        })
     }
 
     /// A pattern fails if it uses a variable that is bound already, be it by the same rule.
@@ -102,7 +122,7 @@ impl Interpreter<'_> {
         {
             self.usage.added_files += added.size();
             if self.usage.added_files > limits::EXPANSION {
-                return Err(limits::too_large().at(&found.rule));
+                return Err(too_large().at(&found.rule));
             }
             self.files.push(Token::Open);
             self.files.extend(added.tokens().cloned());

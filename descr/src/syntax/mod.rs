@@ -1,5 +1,6 @@
 //! From the text of a description to its statements.
 
+mod arg_rule;
 mod builtin;
 mod lexeme;
 mod parser;
@@ -8,6 +9,7 @@ mod statement;
 mod tests;
 mod token;
 
+pub(crate) use arg_rule::{ArgRule, Lead};
 pub(crate) use builtin::Builtin;
 pub(crate) use parser::parse;
 pub(crate) use statement::{Kind, Program, Statement};

@@ -32,6 +32,7 @@ pub(crate) fn parse(source: &Rc<Source>) -> Result<Program, Diagnostic> {
         .lines(&mut Input::new(source.text()))
         .map_err(|fault| source.error(fault.span, fault.message))?;
     parser.program.link_bodies();
+    parser.program.index_arg_rules();
     Ok(parser.program)
 }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use odin_engine::text::Span;
 
-use super::{Builtin, Dialect, Operator, Token, elements};
+use super::{ArgRule, Builtin, Dialect, Operator, Token, elements};
 
 /// The statements of one file, in order.
 #[derive(Debug, Default)]
@@ -13,16 +13,17 @@ pub(crate) struct Program {
     pub statements: Vec<Statement>,
     /// The tokens of all statements, end to end.
     pub tokens: Vec<Token>,
+    pub arg_rules: Vec<ArgRule>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Statement {
     pub kind: Kind,
     pub span: Span,
     pub indent: u32,
-    tokens: Range<u32>,
+    pub tokens: Range<u32>,
     /// For a guard, the statements that it shares with the guards stacked on it. Empty if none do.
-    body: Range<u32>,
+    pub body: Range<u32>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,9 +4,9 @@ use std::iter;
 
 use foldhash::HashMap;
 
+use super::budget::Budget;
 use super::expansion::{Expansion, stray_equals};
 use super::{List, Variables};
-use crate::limits::Budget;
 use crate::syntax::{Operator, Token, elements};
 use crate::{Error, Word};
 

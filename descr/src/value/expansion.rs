@@ -6,7 +6,8 @@ use foldhash::HashSet;
 use odin_engine::text::Diagnostic;
 
 use super::Variables;
-use crate::limits::{BYTES_PER_UNIT, Budget};
+use super::budget::Budget;
+use crate::limits::BYTES_PER_UNIT;
 use crate::syntax::{Operator, Token};
 use crate::{Error, Word};
 

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::List;
+use super::budget::{Budget, too_large};
 use super::capture::Capture;
 use super::expansion::{Expansion, implode};
 use crate::syntax::Token;
@@ -91,7 +92,7 @@ impl Variables {
         }
         let old = self.exchange(name, Variable { value, access });
         if self.size > limits::EXPANSION {
-            return Err(limits::too_large());
+            return Err(too_large());
         }
         Ok(old.value)
     }
@@ -115,11 +116,7 @@ impl Variables {
         &self,
         tokens: impl IntoIterator<Item = &'t Token>,
     ) -> Result<Vec<Token>, Error> {
-        Expansion::of(
-            self,
-            &mut tokens.into_iter(),
-            &mut limits::Budget::default(),
-        )
+        Expansion::of(self, &mut tokens.into_iter(), &mut Budget::default())
     }
 
     /// Implosive evaluation, where a redirection has no place.
