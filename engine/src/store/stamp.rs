@@ -47,8 +47,8 @@ impl Stamp {
             stat.st_ctime as u64,
             stat.st_ctime_nsec as u64,
         ];
-        let hash = blake3::hash(fields.map(u64::to_le_bytes).as_flattened());
-        Self(std::array::from_fn(|index| hash.as_bytes()[index]))
+        let hash = fields.into_iter().fold(0, |hash, field| mix(hash ^ field));
+        Self(hash.to_le_bytes())
     }
 
     /// A stamp that any later change to the file or folder will alter, if there is such a one.
@@ -77,6 +77,15 @@ impl Stamp {
             _ => None,
         }
     }
+}
+
+/// SplitMix64's permutation, so a change to any one field is sure to show. A hit takes over a
+/// hundred stamps, and no program chooses a file's status-change time: it needs no stronger hash.
+fn mix(value: u64) -> u64 {
+    let value = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let value = (value ^ value >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let value = (value ^ value >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+    value ^ value >> 31
 }
 
 /// The nanoseconds since the last change.
