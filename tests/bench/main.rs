@@ -9,6 +9,7 @@ mod race;
 mod rows;
 mod samples;
 mod table;
+mod watch;
 
 use clap::Parser;
 use clap::builder::PossibleValuesParser;

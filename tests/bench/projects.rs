@@ -91,6 +91,22 @@ pub fn configure_script() -> Sandbox {
 
 /// `steps` small files, each to be copied and the copies joined, by `odin` and by ninja.
 pub fn copies(steps: u32) -> Sandbox {
+    let rule = "command = /bin/cp $in $out";
+    mapped(steps, "txt", rule, |step| format!("text {step}\n"))
+}
+
+/// The same with small C files that share two headers, which ninja learns of from depfiles.
+pub fn compiles(steps: u32) -> Sandbox {
+    let rule = "command = gcc -MD -MF $out.d -c $in -o $out\n  depfile = $out.d\n  deps = gcc";
+    let sandbox = mapped(steps, "c", rule, |step| {
+        format!("#include <stdint.h>\n#include \"../base.h\"\nint32_t v{step} = BASE + {step};\n")
+    });
+    sandbox.write("src/base.h", "#define BASE 1\n");
+    sandbox
+}
+
+/// Sources that `all.lst` names, and a `build.ninja` that applies `rule` to each and joins the results.
+fn mapped(steps: u32, suffix: &str, rule: &str, source: fn(u32) -> String) -> Sandbox {
     let mut sandbox = Sandbox::new();
     sandbox
         .set_env("ODINPATH", sandbox.path("copy"))
@@ -102,22 +118,22 @@ pub fn copies(steps: u32) -> Sandbox {
          *.lst => :lst;\n:lst 'a list of texts'? => :FILE;\n:texts 'the texts in a list'? => :LIST;\n\
          READ-LIST (:lst) => (:texts);\n",
     );
-    let (mut list, mut copies) = (String::new(), String::new());
-    let mut rules = String::from(
-        "rule cp\n  command = /bin/cp $in $out\n\
+    let (mut list, mut results) = (String::new(), String::new());
+    let mut rules = format!(
+        "rule step\n  {rule}\n\
          rule cat\n  command = xargs cat < $out.rsp > $out\n  rspfile = $out.rsp\n  rspfile_content = $in\n",
     );
     for step in 0..steps {
-        let name = format!("{}/{step}.txt", step / 1000);
-        sandbox.write(format!("src/{name}"), format!("text {step}\n"));
+        let name = format!("{}/{step}.{suffix}", step / 1000);
+        sandbox.write(format!("src/{name}"), source(step));
         writeln!(list, "src/{name}").unwrap();
-        writeln!(rules, "build out/{name}: cp ../src/{name}").unwrap();
-        write!(copies, " out/{name}").unwrap();
+        writeln!(rules, "build out/{name}: step ../src/{name}").unwrap();
+        write!(results, " out/{name}").unwrap();
     }
     sandbox.write("all.lst", list);
     sandbox.write(
         "ninja/build.ninja",
-        format!("{rules}build joined: cat{copies}\n"),
+        format!("{rules}build joined: cat{results}\n"),
     );
     sandbox
 }

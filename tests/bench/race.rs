@@ -5,7 +5,7 @@
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::os::unix::fs::symlink;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{array, thread};
@@ -21,7 +21,7 @@ const SETTLING: Duration = Duration::from_millis(250);
 pub struct Side {
     name: &'static str,
     is_odin: bool,
-    variables: Vec<(&'static str, String)>,
+    variables: Vec<(String, String)>,
     before: String,
     command: Option<String>,
     directory: Option<String>,
@@ -63,8 +63,8 @@ impl Side {
         Self { name, ..self }
     }
 
-    pub fn env(mut self, name: &'static str, value: impl Into<String>) -> Self {
-        self.variables.push((name, value.into()));
+    pub fn env(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.variables.push((name.into(), value.into()));
         self
     }
 
@@ -123,6 +123,38 @@ pub enum Gauge {
     Processor,
     /// The peak resident size of the largest process.
     Memory,
+    /// Of the command itself, outside the kernel. Like the next two, it does not move with the load.
+    Instructions,
+    SystemCalls,
+    PageFaults,
+}
+
+impl Gauge {
+    fn unit(self) -> Unit {
+        match self {
+            Gauge::Clock | Gauge::Processor => Unit::Seconds,
+            Gauge::Memory => Unit::Bytes,
+            Gauge::Instructions | Gauge::SystemCalls | Gauge::PageFaults => Unit::Count,
+        }
+    }
+
+    /// The words to put before a command, so that it leaves its figures in `report`.
+    fn meter(self, sandbox: &Sandbox, report: &Path) -> Vec<String> {
+        let report = report.display();
+        match self {
+            Gauge::Clock => Vec::new(),
+            Gauge::Instructions => {
+                sandbox.write("../instructions.c", include_str!("instructions.c"));
+                sandbox.bare("make -C .. instructions").succeeds();
+                let counter = sandbox.root().join("instructions");
+                vec![counter.display().to_string(), report.to_string()]
+            }
+            Gauge::SystemCalls => vec!["strace".into(), "-qq".into(), format!("-o{report}")],
+            Gauge::Processor | Gauge::Memory | Gauge::PageFaults => {
+                vec!["time".into(), "-f%U %S %M %R".into(), format!("-o{report}")]
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -156,11 +188,7 @@ impl<'a> Race<'a> {
     }
 
     pub fn run<const N: usize>(&self, sides: [Side; N]) -> [Samples; N] {
-        let unit = if self.gauge == Gauge::Memory {
-            Unit::Bytes
-        } else {
-            Unit::Seconds
-        };
+        let unit = self.gauge.unit();
         let mut samples = array::from_fn(|index| Samples::new(sides[index].name, unit, Vec::new()));
         let last = self.warm_ups + self.rounds - 1;
         for round in 0..=last {
@@ -229,14 +257,7 @@ impl Turn<'_> {
         let line = self.expand(self.side.command.as_deref().unwrap_or(self.race.command));
         let mut words = shell_words::split(&line).unwrap();
         let (log, usage) = (sandbox.root().join("log"), sandbox.root().join("usage"));
-        if gauge != Gauge::Clock {
-            let time = [
-                "time",
-                "--format=%U %S %M",
-                &format!("--output={}", usage.display()),
-            ];
-            words.splice(..0, time.map(String::from));
-        }
+        words.splice(..0, gauge.meter(sandbox, &usage));
         let mut command = self
             .side
             .spawner(sandbox, self.side.find(sandbox, &words[0]));
@@ -268,6 +289,9 @@ impl Turn<'_> {
             Gauge::Clock => elapsed.as_secs_f64(),
             Gauge::Processor => used(0) + used(1),
             Gauge::Memory => used(2) * 1024.0,
+            Gauge::PageFaults => used(3),
+            Gauge::Instructions => used(0),
+            Gauge::SystemCalls => read(&usage).lines().count() as f64,
         }
     }
 

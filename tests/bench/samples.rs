@@ -6,6 +6,7 @@ use std::fmt;
 pub enum Unit {
     Seconds,
     Bytes,
+    Count,
 }
 
 #[derive(Clone)]
@@ -75,6 +76,8 @@ impl Unit {
             Unit::Seconds if value < 1.0 => format!("{:.0} ms", value * 1e3),
             Unit::Seconds => format!("{value:.2} s"),
             Unit::Bytes => format!("{:.1} MB", value / 1e6),
+            Unit::Count if value < 1e4 => format!("{value:.0}"),
+            Unit::Count => format!("{:.0} thousand", value / 1e3),
         }
     }
 }

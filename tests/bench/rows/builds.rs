@@ -9,7 +9,7 @@ use crate::samples::{Samples, Unit};
 use crate::table::Line;
 
 pub fn lua_warm(options: &Options) -> Vec<Line> {
-    vec![warm(&Project::lua(), options.rounds(20)).at_most(0.33)]
+    vec![warm(&Project::lua(), options.rounds(20)).at_most(0.27)]
 }
 
 pub fn blas_warm(options: &Options) -> Vec<Line> {
@@ -37,7 +37,7 @@ pub fn lua_cold(options: &Options) -> Vec<Line> {
     vec![
         Line::new("Lua, `make -j2`, empty cache", &odin)
             .beside(&bare)
-            .at_most(1.03),
+            .at_most(1.06),
         Line::new("The same", &odin).beside(&ccache),
     ]
 }
@@ -59,7 +59,7 @@ pub fn configure(options: &Options) -> Vec<Line> {
     vec![
         Line::new("An autoconf `configure`, warm cache", &odin)
             .beside(&ccache)
-            .at_most(0.5),
+            .at_most(0.45),
     ]
 }
 

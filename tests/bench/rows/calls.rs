@@ -17,23 +17,57 @@ pub fn ltable<'a>(sandbox: &'a Sandbox, command: &'a str, rounds: u32) -> Race<'
     }
 }
 
+/// Adds as many variables as a CI job or a module system does.
+fn with_large_environment(side: Side) -> Side {
+    (0..100).fold(side, |side, number| {
+        side.env(
+            format!("CI_JOB_SETTING_{number}"),
+            format!("/opt/site/value/{number}"),
+        )
+    })
+}
+
 pub fn hit(options: &Options) -> Vec<Line> {
     let sandbox = &Project::lua().sandbox;
     let race = ltable(sandbox, LTABLE, options.rounds(200));
-    let [odin, ccache] = race.run([Side::odin(), Side::ccache(sandbox)]);
-    let [memory] = Race {
-        gauge: Gauge::Memory,
-        warm_ups: 0,
-        rounds: options.rounds(5),
-        ..race
-    }
-    .run([Side::odin()]);
+    let sides = [Side::odin(), Side::ccache(sandbox)];
+    let [odin, ccache] = race.run(sides.clone());
+    let [odin_large, ccache_large] = race.run(sides.map(with_large_environment));
     vec![
         Line::new(format!("One hit: `{LTABLE}`"), &odin)
             .beside(&ccache)
-            .at_most(0.33),
-        Line::new("Its peak memory", &memory).at_most(10e6),
+            .at_most(0.3),
+        Line::new("The same, with 100 more variables", &odin_large)
+            .beside(&ccache_large)
+            .at_most(0.3),
     ]
+}
+
+/// What a hit takes, in figures that a loaded machine leaves as they are.
+pub fn hit_counts(options: &Options) -> Vec<Line> {
+    let sandbox = &Project::lua().sandbox;
+    let race = ltable(sandbox, LTABLE, 1);
+    race.run([Side::odin()]);
+    let count = |what: &str, gauge, side| {
+        let race = Race {
+            gauge,
+            warm_ups: 0,
+            ..race
+        };
+        let [samples] = race.run([side]);
+        Line::new(what, &samples)
+    };
+    let mut lines = vec![
+        count("Instructions in one hit", Gauge::Instructions, Side::odin()).at_most(400e3),
+        count("Its system calls", Gauge::SystemCalls, Side::odin()),
+        count("Its page faults", Gauge::PageFaults, Side::odin()),
+        count("Its peak memory", Gauge::Memory, Side::odin()).at_most(10e6),
+    ];
+    if !options.quick {
+        let (what, side) = ("Instructions, with 100 more variables", Side::odin());
+        lines.push(count(what, Gauge::Instructions, with_large_environment(side)).at_most(400e3));
+    }
+    lines
 }
 
 pub fn heavy_hit(options: &Options) -> Vec<Line> {

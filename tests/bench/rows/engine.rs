@@ -6,9 +6,10 @@ use super::calls;
 use crate::race::{Gauge, Race, Side};
 use crate::samples::Samples;
 use crate::table::Line;
-use crate::{Options, projects};
+use crate::{Options, projects, watch};
 
 const ODIN: &str = "odin 'all.lst :texts :map=:copy :cat > joined'";
+const REQUEST: &str = "all.lst :texts :map=:copy :cat";
 const EDIT: &str = "echo edit {round} > src/0/0.txt";
 /// How much more a step may cost in a build ten times as large, for growth to count as linear.
 const LINEAR: f64 = 1.25;
@@ -37,7 +38,47 @@ pub fn nothing_to_do(options: &Options) -> Vec<Line> {
     vec![
         Line::new(format!("`odin`, nothing to do, {steps} steps"), &odin)
             .beside(&ninja)
-            .at_most(0.75),
+            .at_most(0.5),
+    ]
+}
+
+pub fn nothing_to_compile(options: &Options) -> Vec<Line> {
+    let steps = options.scaled(10_000);
+    let sandbox = &projects::compiles(steps);
+    let command = "odin 'all.lst :texts :map=:o :cat > joined'";
+    let race = Race::new(sandbox, command, "joined", options.rounds(20));
+    let [odin, ninja] = race.run([Side::odin(), ninja()]);
+    let workload = format!("`odin`, nothing to do, {steps} observed compiles");
+    vec![Line::new(workload, &odin).beside(&ninja).at_most(0.5)]
+}
+
+pub fn one_edit(options: &Options) -> Vec<Line> {
+    let steps = options.scaled(10_000);
+    vec![edited(&projects::copies(steps), steps, options.rounds(20))]
+}
+
+fn edited(sandbox: &Sandbox, steps: u32, rounds: u32) -> Line {
+    let race = Race {
+        before: EDIT,
+        ..race(sandbox, rounds)
+    };
+    let [odin, ninja] = race.run([Side::odin(), ninja()]);
+    Line::new(format!("`odin`, one source edited, {steps} steps"), &odin)
+        .beside(&ninja)
+        .at_most(1.0)
+}
+
+/// All that needs a build of 100,000 steps, which takes minutes to set up.
+pub fn large(options: &Options) -> Vec<Line> {
+    let (steps, rounds) = (options.scaled(100_000), options.rounds(5));
+    let sandbox = &projects::copies(steps);
+    let edited = edited(sandbox, steps, rounds);
+    let [stats] = Race::new(sandbox, "odin --stats", "joined", rounds).run([Side::odin()]);
+    let reaction = watch::reaction(sandbox, REQUEST, "src/0/0.txt", rounds);
+    vec![
+        edited,
+        Line::new("`--watch`, from an edit to the end of its step", &reaction).at_most(0.1),
+        Line::new("`odin --stats` after that", &stats).at_most(0.1),
     ]
 }
 
