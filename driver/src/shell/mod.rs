@@ -11,6 +11,7 @@ mod environment;
 mod execute;
 mod help;
 mod input;
+mod notices;
 mod picture;
 mod prompt;
 mod session;

@@ -3,7 +3,7 @@
 //! A node that was loaded, or doubted, is checked before it is used, with all that lies behind it.
 //! So nothing unchecked lies behind a checked node, and a check never takes a value from a task.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::disk::{self, FileState, Owner};
 use super::node::{Checked, Value};
@@ -28,6 +28,22 @@ impl Evaluator {
     /// `!:test`: notices a change to any file that earlier requests have read or made.
     pub fn test_all(&mut self) {
         self.nodes.doubt_all();
+    }
+
+    /// The same for a caller that watches the sources, and has seen only those at `paths` change.
+    pub fn test_only(&mut self, paths: &[PathBuf]) {
+        let mut stale = Vec::from_iter(self.objects.ids());
+        stale.retain(|&id| {
+            self.nodes[id].is_current() && !self.is_source(id) && self.is_outdated(id)
+        });
+        self.nodes.invalidate(&stale);
+        paths.iter().for_each(|path| self.test(path));
+    }
+
+    /// Whether the requests so far have seen the host file at `path` as it is now.
+    pub fn has_seen(&mut self, path: &Path) -> bool {
+        let id = self.objects.source(path).id;
+        self.nodes[id].is_done() && !self.has_changed(id)
     }
 
     /// Whether the [`Chore::Whole`] of an object needs no work. It costs a `stat` for each source.
