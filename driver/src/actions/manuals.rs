@@ -40,7 +40,7 @@ const OTHER_VARIABLES: Section = Section {
         ),
         (
             "ODINOBSERVER",
-            "How tools are watched: seccomp, seccomp-spin, ptrace or none. The default is the best that works.",
+            "How tools are watched: seccomp, seccomp-spin, ptrace, ptrace-syscall or none. The default is the best that works.",
         ),
         ("NO_COLOR", "When set, odin prints no colours."),
     ],

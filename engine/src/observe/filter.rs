@@ -6,6 +6,7 @@ use libc::{
 };
 
 use super::calls::{Architecture, Argument, CLONING, LAST_KNOWN, Meaning};
+use super::session::Call;
 
 /// A shell that redirects its standard input keeps the old one at this descriptor or above.
 const FIRST_SHELL_DESCRIPTOR: u32 = 10;
@@ -236,6 +237,32 @@ impl Program {
     }
 }
 
+/// Runs a compiled program on a call, as the kernel would. It does not allocate.
+pub(super) fn stops(program: &[sock_filter], call: &Call) -> bool {
+    let load = |offset: u32| match offset {
+        NUMBER => call.number,
+        ARCHITECTURE => call.architecture,
+        _ => (call.arguments[(offset - low_half(0)) as usize / 8] >> (offset % 8 * 8)) as u32,
+    };
+    let (mut position, mut value) = (0, 0);
+    loop {
+        let sock_filter { code, jt, jf, k } = program[position];
+        let branch = |holds| usize::from(if holds { jt } else { jf });
+        position += 1 + match u32::from(code) {
+            BPF_RET => return k != libc::SECCOMP_RET_ALLOW,
+            jump if jump == BPF_JMP | BPF_JA => k as usize,
+            jump if jump == BPF_JMP | BPF_JEQ => branch(value == k),
+            jump if jump == BPF_JMP | BPF_JGT => branch(value > k),
+            jump if jump == BPF_JMP | BPF_JGE => branch(value >= k),
+            jump if jump == BPF_JMP | BPF_JSET => branch(value & k != 0),
+            _ => {
+                value = load(k);
+                0
+            }
+        };
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -243,7 +270,6 @@ mod tests {
     const STOP: u32 = libc::SECCOMP_RET_TRACE;
     const PASSWORD: u64 = 0x1234_5678_9abc_def0;
 
-    /// Runs the program as the kernel would, so that a foreign architecture's can be tried too.
     fn stops(architecture: Architecture, code: u32, number: u32, arguments: [u64; 6]) -> bool {
         let program = Filter {
             architecture,
@@ -252,31 +278,13 @@ mod tests {
             password: PASSWORD,
         }
         .compile(STOP);
-        let halves = arguments
-            .into_iter()
-            .flat_map(|word| [word as u32, (word >> 32) as u32]);
-        let data: Vec<u32> = [number, code, 0, 0].into_iter().chain(halves).collect();
-        let (mut position, mut value) = (0, 0);
-        loop {
-            let sock_filter { code, jt, jf, k } = program[position];
-            position += 1;
-            let holds = match u32::from(code) {
-                BPF_RET => return k == STOP,
-                jump if jump == BPF_JMP | BPF_JA => {
-                    position += k as usize;
-                    continue;
-                }
-                BPF_ABS => {
-                    value = data[k as usize / 4];
-                    continue;
-                }
-                jump if jump == BPF_JMP | BPF_JEQ => value == k,
-                jump if jump == BPF_JMP | BPF_JGT => value > k,
-                jump if jump == BPF_JMP | BPF_JGE => value >= k,
-                _ => value & k != 0,
-            };
-            position += usize::from(if holds { jt } else { jf });
-        }
+        let call = Call {
+            thread: 0,
+            architecture: code,
+            number,
+            arguments,
+        };
+        super::stops(&program, &call)
     }
 
     #[test]

@@ -5,17 +5,20 @@
 //! A seccomp [`filter`], built from the table in [`calls`], stops the tool at each call of
 //! interest. One of two observers, [`listener`] or [`tracer`], hands over the stopped call, and
 //! [`decode`] turns it into reports. [`session`] is the loop that joins them and collects output.
+//! Where no filter can be installed, the tracer stops [`every_call`] and picks among them itself.
 
 mod affinity;
 mod calls;
 mod capture;
 mod decode;
 mod detached;
+mod every_call;
 mod filter;
 mod launch;
 mod listener;
 mod process;
 mod ptrace;
+mod registers;
 mod restart;
 mod session;
 #[cfg(test)]
@@ -31,7 +34,7 @@ pub(crate) use launch::Launch;
 use launch::Prepared;
 use listener::{Listener, Waking};
 use session::Observer;
-use tracer::Tracer;
+use tracer::{Stopping, Tracer};
 
 use crate::signals;
 
@@ -153,7 +156,7 @@ pub(crate) enum Failure {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Method {
     Seccomp(Waking),
-    Ptrace,
+    Ptrace(Stopping),
 }
 
 impl Method {
@@ -161,13 +164,17 @@ impl Method {
     fn allowed() -> Result<&'static [Method], Failure> {
         let choice = std::env::var_os("ODINOBSERVER").unwrap_or_default();
         match choice.as_encoded_bytes() {
-            b"" => Ok(&[Method::Seccomp(Waking::Best), Method::Ptrace]),
+            b"" => Ok(&[
+                Method::Seccomp(Waking::Best),
+                Method::Ptrace(Stopping::Best),
+            ]),
             b"seccomp" => Ok(&[Method::Seccomp(Waking::Best)]),
             b"seccomp-spin" => Ok(&[Method::Seccomp(Waking::Spin)]),
-            b"ptrace" => Ok(&[Method::Ptrace]),
+            b"ptrace" => Ok(&[Method::Ptrace(Stopping::Best)]),
+            b"ptrace-syscall" => Ok(&[Method::Ptrace(Stopping::EveryCall)]),
             b"none" => Err(Failure::Unavailable("ODINOBSERVER is none".into())),
             _ => Err(Failure::Unavailable(
-                "ODINOBSERVER is not seccomp, seccomp-spin, ptrace or none".into(),
+                "ODINOBSERVER is not seccomp, seccomp-spin, ptrace, ptrace-syscall or none".into(),
             )),
         }
     }
@@ -175,7 +182,7 @@ impl Method {
     fn start(self, tool: &Prepared<'_>) -> Result<Box<dyn Observer>, Failure> {
         Ok(match self {
             Method::Seccomp(waking) => Box::new(Listener::start(tool, waking)?),
-            Method::Ptrace => Box::new(Tracer::start(tool)?),
+            Method::Ptrace(stopping) => Box::new(Tracer::start(tool, stopping)?),
         })
     }
 }

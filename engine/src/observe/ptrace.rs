@@ -16,6 +16,9 @@ pub(super) const FOLLOW_CHILDREN: c_int =
 /// Of Linux 5.3.
 const PTRACE_GET_SYSCALL_INFO: c_long = 0x420e;
 
+/// What `PTRACE_O_TRACESYSGOOD` gives in place of a signal.
+const CALL_BOUNDARY: c_int = libc::SIGTRAP | 0x80;
+
 /// Why a seized thread has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stop {
@@ -25,6 +28,8 @@ pub(super) enum Stop {
     Group,
     /// The filter has stopped a call.
     Call,
+    /// `PTRACE_SYSCALL` has stopped it, before a call or after one.
+    CallBoundary,
     /// It has started a thread or a process.
     Spawned,
     /// Its `execve` has succeeded.
@@ -37,6 +42,7 @@ impl Stop {
     /// Reads the status that `waitpid` gave for a stopped thread.
     pub fn of(status: c_int) -> Self {
         match (status >> 16, libc::WSTOPSIG(status)) {
+            (0, CALL_BOUNDARY) => Self::CallBoundary,
             (0, signal) => Self::Signal(signal),
             (libc::PTRACE_EVENT_STOP, signal) if signal != libc::SIGTRAP => Self::Group,
             (libc::PTRACE_EVENT_SECCOMP, _) => Self::Call,
@@ -52,9 +58,18 @@ impl Stop {
     ///
     /// This fails only for a thread that has been killed, and `waitpid` reports that next.
     pub fn resume(self, thread: c_int) {
+        self.resume_with(libc::PTRACE_CONT as _, thread);
+    }
+
+    /// As [`Stop::resume`], as far as the next [`Stop::CallBoundary`].
+    pub fn resume_until_call(self, thread: c_int) {
+        self.resume_with(libc::PTRACE_SYSCALL as _, thread);
+    }
+
+    fn resume_with(self, go_on: c_long, thread: c_int) {
         let _ = match self {
             Self::Group => request(libc::PTRACE_LISTEN as _, thread, 0),
-            _ => request(libc::PTRACE_CONT as _, thread, self.signal()),
+            _ => request(go_on, thread, self.signal()),
         };
     }
 
@@ -73,6 +88,11 @@ impl Stop {
 
 pub(super) fn seize(thread: c_int, options: c_int) -> Result<(), Errno> {
     request(libc::PTRACE_SEIZE as _, thread, options)
+}
+
+/// Makes a seized thread stop.
+pub(super) fn interrupt(thread: c_int) -> Result<(), Errno> {
+    request(libc::PTRACE_INTERRUPT as _, thread, 0)
 }
 
 /// Waits for a tracee or a child of this very thread, and gives its id and status.
@@ -100,12 +120,12 @@ struct SyscallInfo {
     arguments: [u64; 6],
 }
 
-/// The call that a thread is stopped at. If it cannot be read, it is of no known architecture.
-pub(super) fn stopped_call(thread: c_int) -> Call {
+/// The call that the filter has stopped. Gives nothing before Linux 5.3.
+pub(super) fn stopped_call(thread: c_int) -> Option<Call> {
     let mut info = SyscallInfo::default();
     let (pid, size) = (c_long::from(thread), size_of::<SyscallInfo>());
     // SAFETY: the kernel writes at most `size` bytes to `info`.
-    unsafe {
+    let length = unsafe {
         libc::syscall(
             libc::SYS_ptrace,
             PTRACE_GET_SYSCALL_INFO,
@@ -114,12 +134,21 @@ pub(super) fn stopped_call(thread: c_int) -> Call {
             &mut info,
         )
     };
-    Call {
+    (length > 0).then_some(Call {
         thread: thread as u32,
         architecture: info.architecture,
         number: info.number as u32,
         arguments: info.arguments,
-    }
+    })
+}
+
+/// A word of a stopped thread's memory.
+pub(super) fn peek(thread: c_int, address: u64) -> Option<u64> {
+    let (request, mut word) = (libc::PTRACE_PEEKDATA as c_long, 0u64);
+    let thread = c_long::from(thread);
+    // SAFETY: the kernel writes one word; `address` is one in the other process.
+    let result = unsafe { libc::syscall(libc::SYS_ptrace, request, thread, address, &mut word) };
+    (result == 0).then_some(word)
 }
 
 /// Makes a request whose datum is a number.
@@ -127,62 +156,4 @@ fn request(request: c_long, thread: c_int, datum: c_int) -> Result<(), Errno> {
     let (thread, datum) = (c_long::from(thread), c_long::from(datum));
     // SAFETY: no pointer is passed.
     checked(unsafe { libc::syscall(libc::SYS_ptrace, request, thread, 0usize, datum) }).map(drop)
-}
-
-/// The registers of a stopped x86-64 thread: the kernel's `struct user_regs_struct`.
-///
-/// On AArch64 the kernel has decided a call's fate before the tracer sees the signal, so nothing
-/// here carries over.
-pub(super) struct Registers {
-    thread: c_int,
-    words: [u64; 27],
-}
-
-impl Registers {
-    pub const ARE_KNOWN: bool = cfg!(all(target_arch = "x86_64", target_pointer_width = "64"));
-
-    const GET: c_long = 12;
-    const SET: c_long = 13;
-    /// `rdi`, `rsi`, `rdx`, `r10`, `r8` and `r9`.
-    const ARGUMENTS: [usize; 6] = [14, 13, 12, 7, 9, 8];
-    const RESULT: usize = 10;
-    const NUMBER: usize = 15;
-    const CODE_SEGMENT: usize = 17;
-    const SEGMENT_OF_64_BIT_CODE: u64 = 0x33;
-
-    /// Gives nothing for a thread that is not running 64-bit code.
-    pub fn of(thread: c_int) -> Option<Self> {
-        let mut registers = Self {
-            thread,
-            words: [0; _],
-        };
-        registers.transfer(Self::GET)?;
-        (registers.words[Self::CODE_SEGMENT] == Self::SEGMENT_OF_64_BIT_CODE).then_some(registers)
-    }
-
-    /// The call from which the thread is returning. Outside a call, it has no valid number.
-    pub fn call(&self) -> Call {
-        Call {
-            thread: self.thread as u32,
-            architecture: super::calls::Architecture::X86_64.audit_code(),
-            number: self.words[Self::NUMBER] as u32,
-            arguments: Self::ARGUMENTS.map(|index| self.words[index]),
-        }
-    }
-
-    pub fn result(&self) -> i64 {
-        self.words[Self::RESULT] as i64
-    }
-
-    pub fn set_result(mut self, result: i64) {
-        self.words[Self::RESULT] = result as u64;
-        self.transfer(Self::SET);
-    }
-
-    fn transfer(&mut self, request: c_long) -> Option<()> {
-        let (thread, words) = (c_long::from(self.thread), self.words.as_mut_ptr());
-        // SAFETY: on x86-64, both requests move exactly these 27 words.
-        let moved = || unsafe { libc::syscall(libc::SYS_ptrace, request, thread, 0usize, words) };
-        (Self::ARE_KNOWN && moved() == 0).then_some(())
-    }
 }

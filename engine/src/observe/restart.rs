@@ -20,13 +20,10 @@ use rustix::process::{Pid, Signal};
 
 use super::calls::{Argument, Meaning, Operand};
 use super::process::Thread;
-use super::ptrace::{self, Registers, Stop};
+use super::ptrace::{self, Stop};
+use super::registers::{ERESTARTNOINTR, Registers};
 use super::session::Call;
 use crate::signals;
-
-/// The kernel's own results for "make the call again": if the handler says so, and always.
-pub(super) const ERESTARTSYS: c_int = 512;
-pub(super) const ERESTARTNOINTR: c_int = 513;
 
 /// How long to wait between two looks at whether a thread has been let go.
 const RETRY_PAUSE: Duration = Duration::from_micros(200);
@@ -48,9 +45,6 @@ struct Shared {
 impl Restarter {
     /// Seizes a tool that has made no stopped call yet.
     pub fn start(tool: Pid) -> Option<Self> {
-        if !Registers::ARE_KNOWN {
-            return None;
-        }
         let shared = Arc::<Shared>::default();
         let (seized, has_seized) = crossbeam_channel::bounded(1);
         let (ended, status) = crossbeam_channel::bounded(1);
@@ -160,11 +154,10 @@ pub(super) fn traced_by(call: &Call) -> Option<Thread> {
 
 /// At a signal: has a call that only we can have kept waiting made again after the handler.
 pub(super) fn restart_if_ours(thread: c_int) {
-    let interrupted = |registers: &Registers| registers.result() == -i64::from(ERESTARTSYS);
-    if let Some(registers) = Registers::of(thread).filter(interrupted)
+    if let Some(registers) = Registers::of(thread).filter(Registers::is_interrupted)
         && !would_wait(&registers.call())
     {
-        registers.set_result(-i64::from(ERESTARTNOINTR));
+        registers.restart_after_handler();
     }
 }
 

@@ -30,6 +30,16 @@ pub(super) struct Call {
 }
 
 impl Call {
+    /// A call that could not be read. It is of no architecture, so the run is not kept.
+    pub fn unknown(thread: i32) -> Self {
+        Self {
+            thread: thread as u32,
+            architecture: 0,
+            number: 0,
+            arguments: [0; 6],
+        }
+    }
+
     pub fn is_native(&self) -> bool {
         Architecture::NATIVE.map(Architecture::audit_code) == Some(self.architecture)
     }

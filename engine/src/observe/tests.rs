@@ -10,10 +10,11 @@ use std::{fs, thread};
 
 use super::*;
 
-const METHODS: [Method; 3] = [
+const METHODS: [Method; 4] = [
     Method::Seccomp(Waking::Best),
     Method::Seccomp(Waking::Spin),
-    Method::Ptrace,
+    Method::Ptrace(Stopping::Best),
+    Method::Ptrace(Stopping::EveryCall),
 ];
 
 /// What a tool did. Only paths in its own directory are kept, spelt from there.
@@ -64,9 +65,7 @@ impl Watcher for Seen {
     }
 
     fn escaped(&mut self, escape: Escape) {
-        // Without the restarter, it depends on when a shell's children happen to end.
-        let is_expected = escape == Escape::Interrupted && !ptrace::Registers::ARE_KNOWN;
-        if !is_expected && !self.escapes.contains(&escape) {
+        if !self.escapes.contains(&escape) {
             self.escapes.push(escape);
         }
     }
@@ -248,7 +247,6 @@ fn what_is_not_modelled_escapes() {
 }
 
 #[test]
-#[cfg(target_arch = "x86_64")]
 fn a_signal_fails_no_call_that_would_not_have_waited() {
     let (_scratch, program) = scenes();
     each(&program, &["signals"], Options::default(), |seen| {

@@ -15,15 +15,30 @@ use rustix::io::{Errno, retry_on_intr};
 use rustix::net::{RecvFlags, SendFlags};
 use rustix::process::{Pid, Signal, WaitOptions};
 
-use super::Failure;
-use super::detached;
 use super::filter::Filter;
 use super::launch::{self, Prepared, StartError, checked};
 use super::ptrace::{self, Stop};
+use super::registers::Registers;
 use super::session::{self, Call, Event, Observer};
+use super::{Failure, detached, every_call};
 use crate::signals;
 
-const NAME: &str = "ptrace";
+/// Which of the tool's calls stop it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stopping {
+    /// Those that the filter picks; or as `EveryCall`, if no filter can be installed.
+    Best,
+    EveryCall,
+}
+
+impl Stopping {
+    fn observer_name(self) -> &'static str {
+        match self {
+            Self::Best => "ptrace",
+            Self::EveryCall => "ptrace-syscall",
+        }
+    }
+}
 
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 enum Message {
@@ -70,22 +85,31 @@ pub(super) struct Tracer {
     channel: OwnedFd,
     helper: Pid,
     tool: Pid,
+    stopping: Stopping,
     ended: bool,
 }
 
 impl Tracer {
-    pub fn start(tool: &Prepared<'_>) -> Result<Self, Failure> {
+    pub fn start(tool: &Prepared<'_>, stopping: Stopping) -> Result<Self, Failure> {
         let filter = tool.filter()?;
-        Self::fork(tool, filter).map_err(|error| error.into_failure(NAME))
+        match Self::fork(tool, filter, stopping) {
+            // A call that an outer filter hides may be answered by another program, in any way.
+            Err(StartError::Refused(_)) if stopping == Stopping::Best => {
+                Self::fork(tool, filter, Stopping::EveryCall)
+            }
+            started => started,
+        }
+        .map_err(|error| error.into_failure(stopping.observer_name()))
     }
 
-    fn fork(tool: &Prepared<'_>, filter: Filter) -> Result<Self, StartError> {
+    fn fork(tool: &Prepared<'_>, filter: Filter, stopping: Stopping) -> Result<Self, StartError> {
         let program = filter.compile(libc::SECCOMP_RET_TRACE);
         let (channel, theirs) = session::channel().map_err(StartError::refused)?;
         let blocked = signals::Blocked::all();
         let helper = Helper {
             tool,
             filter,
+            stopping,
             program: &program,
             blocked: &blocked,
             channel: theirs.as_fd(),
@@ -97,6 +121,7 @@ impl Tracer {
             channel,
             helper,
             tool,
+            stopping,
             ended: false,
         })
     }
@@ -104,7 +129,7 @@ impl Tracer {
 
 impl Observer for Tracer {
     fn name(&self) -> &'static str {
-        NAME
+        self.stopping.observer_name()
     }
 
     fn tool(&self) -> Pid {
@@ -137,7 +162,7 @@ impl Observer for Tracer {
             }
             Some(Message::Failed(error)) => {
                 reap(self.helper);
-                Err(error.into_failure(NAME))
+                Err(error.into_failure(self.name()))
             }
             _ if self.ended => Ok(Event::AllEnded),
             // The helper has been killed, and the kernel has killed the tool with it.
@@ -164,6 +189,7 @@ fn reap(pid: Pid) {
 struct Helper<'a> {
     tool: &'a Prepared<'a>,
     filter: Filter,
+    stopping: Stopping,
     program: &'a [libc::sock_filter],
     blocked: &'a signals::Blocked,
     channel: BorrowedFd<'a>,
@@ -185,11 +211,9 @@ impl Helper<'_> {
         let tool =
             detached::fork(|| self.become_tool(theirs.as_fd())).map_err(StartError::refused)?;
         drop(theirs);
-        let options =
-            ptrace::FOLLOW_CHILDREN | libc::PTRACE_O_TRACESECCOMP | libc::PTRACE_O_EXITKILL;
         let pid = tool.as_raw_pid();
         Message::await_ready(ours.as_fd())
-            .and_then(|_| ptrace::seize(pid, options).map_err(StartError::refused))
+            .and_then(|_| self.seize(pid).map_err(StartError::refused))
             .inspect_err(|_| {
                 let _ = rustix::process::kill_process(tool, Signal::KILL);
                 reap(tool);
@@ -199,11 +223,22 @@ impl Helper<'_> {
         Ok(tool)
     }
 
+    fn seize(&self, tool: c_int) -> Result<(), Errno> {
+        let options = ptrace::FOLLOW_CHILDREN | libc::PTRACE_O_EXITKILL;
+        match self.stopping {
+            Stopping::Best => ptrace::seize(tool, options | libc::PTRACE_O_TRACESECCOMP),
+            Stopping::EveryCall => every_call::seize(tool, options),
+        }
+    }
+
     /// In the tool's process: installs the filter, waits to be traced, and runs the program.
     fn become_tool(&self, helper: BorrowedFd<'_>) {
-        let filtered = self.tool.set_up().and_then(|()| {
-            launch::install(self.program, 0).map_err(StartError::refused)?;
-            check_calls_are_seen(self.filter)
+        let filtered = self.tool.set_up().and_then(|()| match self.stopping {
+            Stopping::Best => {
+                launch::install(self.program, 0).map_err(StartError::refused)?;
+                check_calls_are_seen(self.filter)
+            }
+            Stopping::EveryCall => Ok(()),
         });
         let ready = Message::Ready(rustix::process::getpid().as_raw_pid());
         filtered
@@ -237,14 +272,28 @@ impl Helper<'_> {
     /// Deals with one stop. Returns false if the process that started us is gone.
     fn serve(&self, pid: c_int, status: c_int) -> bool {
         let stop = Stop::of(status);
-        let is_heard = stop != Stop::Call
-            || Message::Call(ptrace::stopped_call(pid))
-                .send(self.channel)
-                .is_some()
-                && Message::receive(self.channel).is_some();
-        stop.resume(pid);
+        let call = match stop {
+            Stop::Call => Some(filtered_call(pid)),
+            Stop::CallBoundary => every_call::call_of_interest(pid, self.program),
+            _ => None,
+        };
+        let is_heard = call.is_none_or(|call| {
+            Message::Call(call).send(self.channel).is_some()
+                && Message::receive(self.channel).is_some()
+        });
+        match self.stopping {
+            Stopping::Best => stop.resume(pid),
+            Stopping::EveryCall => stop.resume_until_call(pid),
+        }
         is_heard
     }
+}
+
+/// The call that the filter has stopped. Before Linux 5.3, only the registers tell.
+fn filtered_call(thread: c_int) -> Call {
+    ptrace::stopped_call(thread)
+        .or_else(|| Some(Registers::of(thread)?.entered_call()))
+        .unwrap_or(Call::unknown(thread))
 }
 
 /// Proves that no outer filter takes a path call away from us, as its notification would.

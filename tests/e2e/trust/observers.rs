@@ -31,7 +31,7 @@ fn project() -> Sandbox {
 
 #[test]
 fn each_observer_can_be_chosen() {
-    for observer in ["seccomp", "seccomp-spin", "ptrace"] {
+    for observer in ["seccomp", "seccomp-spin", "ptrace", "ptrace-syscall"] {
         let prefix = format!("ODINOBSERVER={observer}");
         assert_eq!(
             shadow_a_header(&project(), &prefix),
@@ -50,6 +50,11 @@ fn ptrace_steps_in_where_the_listener_is_taken() {
 }
 
 #[test]
+fn every_call_is_traced_where_no_filter_can_be_installed() {
+    assert_eq!(shadow_a_header(&project(), "confine no-seccomp"), (2, 2, 0));
+}
+
+#[test]
 fn an_ordinary_user_in_a_container_is_served_by_either_observer() {
     for observer in ["seccomp", "ptrace"] {
         let sandbox = project();
@@ -63,7 +68,10 @@ fn an_ordinary_user_in_a_container_is_served_by_either_observer() {
 fn with_no_observer_calls_run_uncached_and_the_statistics_say_why() {
     let machines = [
         ("ODINOBSERVER=none", "ODINOBSERVER is none"),
-        ("confine no-seccomp", "seccomp: Operation not permitted"),
+        (
+            "confine no-seccomp confine no-ptrace",
+            "seccomp: Operation not permitted",
+        ),
         (
             "confine listener-taken confine no-ptrace",
             "ptrace: Operation not permitted",
