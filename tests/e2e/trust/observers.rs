@@ -69,7 +69,7 @@ fn with_no_observer_calls_run_uncached_and_the_statistics_say_why() {
     let machines = [
         ("ODINOBSERVER=none", "ODINOBSERVER is none"),
         (
-            "confine no-seccomp confine no-ptrace",
+            "confine no-ptrace confine no-seccomp",
             "seccomp: Operation not permitted",
         ),
         (
