@@ -26,8 +26,11 @@ pub const CALL_NAMES: [&str; 9] = [
     "cc", "gcc", "c++", "g++", "clang", "clang++", "f77", "f95", "gfortran",
 ];
 
-/// The folder that holds the `odin` and `acd` under test.
+/// The folder that holds the `odin` and `acd` under test. `$TEST_PROGRAMS` names another build's.
 pub fn programs() -> PathBuf {
+    if let Some(folder) = env::var_os("TEST_PROGRAMS") {
+        return folder.into();
+    }
     let odin = env::var_os("CARGO_BIN_EXE_odin").map(PathBuf::from);
     let deps = || env::current_exe().ok()?.parent().map(Path::to_owned);
     let mut folder = odin.or_else(deps).expect("the test knows its own path");
