@@ -57,8 +57,8 @@ fn rewrite(path: &Path, changes: &[Change]) -> Result<()> {
     let folder = path.parent().unwrap_or(&path);
     fs::create_dir_all(folder)?;
     let lock = File::open(folder)?;
-    // Not every file system has locks. Without one, only a change made at the same time is lost.
-    let _ = lock.lock();
+    // Without the lock, only a change made at the same time is lost.
+    odin_engine::store::lock_briefly(&lock);
     let (mut text, mut mode) = match fs::read(&path) {
         Ok(text) => (text, fs::metadata(&path)?.permissions().mode()),
         Err(error) if error.kind() == io::ErrorKind::NotFound => (Vec::new(), 0o600),

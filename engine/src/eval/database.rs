@@ -5,27 +5,31 @@
 //! database that cannot be read is started afresh. A change of format changes a table's name.
 //!
 //! Each request reads one snapshot and writes one batch, so processes seldom wait for each other.
+//! A writer that would have to wait long starts afresh too.
 
-use std::fs;
+use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 use redb::{
-    Builder, ConcurrencyMode, DatabaseError, ReadOnlyDatabase, ReadOnlyTable, ReadableDatabase,
-    ReadableTable, TableDefinition, WriteTransaction,
+    Builder, ConcurrencyMode, ReadOnlyDatabase, ReadOnlyTable, ReadableDatabase, ReadableTable,
+    TableDefinition, WriteTransaction,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::disk;
 use super::object::Identity;
-use crate::store::{Stamp, sealed};
+use crate::signals;
+use crate::store::{Stamp, lock, sealed};
 
 const FILE: &str = "objects-1.redb";
 /// Holds the database's stamp as the last writer left it. redb trusts a file's pages, and may
 /// panic on damaged ones, so a file with any other stamp is verified before it is used.
 const SEAL: &str = "objects-1.stamp";
+/// redb waits without end for its own locks, whose holder may be suspended. This one comes first.
+const LOCK: &str = "objects-1.lock";
 /// What version 0.1 kept in place of graphs. None of it holds for other packages than its own.
 const RETIRED_TABLES: [&str; 3] = ["sources", "runs", "shortcuts"];
 /// Each page is read once.
@@ -146,6 +150,7 @@ impl Database {
         };
         if let Some(directory) = self.directory.as_deref()
             && write(directory, &edit).is_err()
+            && signals::received().is_none()
             && remove(directory).is_ok()
         {
             let _ = write(directory, &edit);
@@ -163,14 +168,18 @@ impl Database {
 
 impl Snapshot {
     fn take(directory: &Path) -> Result<Snapshot, redb::Error> {
-        let open = || builder(directory).open_read_only(directory.join(FILE));
-        let database = match open() {
+        match Snapshot::open(directory) {
             // Only a writer can tidy up after a process that was killed.
-            Err(DatabaseError::RepairAborted) => {
-                write(directory, &|_| Ok(())).and_then(|()| Ok(open()?))?
+            Err(redb::Error::RepairAborted) => {
+                write(directory, &|_| Ok(())).and_then(|()| Snapshot::open(directory))
             }
-            result => result?,
-        };
+            result => result,
+        }
+    }
+
+    fn open(directory: &Path) -> Result<Snapshot, redb::Error> {
+        let _lock = take_lock(directory, lock::shared)?;
+        let database = builder(directory).open_read_only(directory.join(FILE))?;
         let transaction = database.begin_read()?;
         Ok(Snapshot {
             tables: Table::ALL.map(|table| transaction.open_table(table.definition()).ok()),
@@ -179,9 +188,21 @@ impl Snapshot {
     }
 }
 
+/// Whoever has these files open goes on with them, and is in nobody's way any more.
 pub(super) fn remove(directory: &Path) -> io::Result<()> {
-    disk::remove(&directory.join(FILE))?;
-    disk::remove(&directory.join(SEAL))
+    [FILE, SEAL, LOCK]
+        .iter()
+        .try_for_each(|name| disk::remove(&directory.join(name)))
+}
+
+/// Gives no lock where none can be made, as in a read-only cache.
+fn take_lock(directory: &Path, take: fn(&File) -> bool) -> io::Result<Option<File>> {
+    let mut options = File::options();
+    let file = options.append(true).create(true).open(directory.join(LOCK));
+    match file {
+        Ok(file) if !take(&file) => Err(io::ErrorKind::WouldBlock.into()),
+        file => Ok(file.ok()),
+    }
 }
 
 /// A transaction that writes.
@@ -220,6 +241,7 @@ impl Batch {
 }
 
 fn write(directory: &Path, edit: Edit) -> Result<(), Failure> {
+    let _lock = take_lock(directory, lock::exclusive)?;
     let database = builder(directory).create(directory.join(FILE))?;
     let batch = Batch(database.begin_write()?);
     for name in RETIRED_TABLES {

@@ -72,8 +72,8 @@ impl Installation<'_> {
         let lock = fs::create_dir_all(self.directory)
             .and_then(|()| File::create(self.directory.join(LOCK)));
         let lock = lock.map_err(|error| self.failure(&error))?;
-        // On a file system without locks, the renames still keep each file whole.
-        let _ = lock.lock();
+        // Without the lock, the renames still keep each file whole.
+        crate::store::lock::exclusive(&lock);
         Ok(lock)
     }
 

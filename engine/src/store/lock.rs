@@ -16,6 +16,11 @@ pub(crate) fn shared(file: &File) -> bool {
     retry(|| file.try_lock_shared())
 }
 
+/// Waits briefly for a lock that nobody shares, and says whether the caller may go on.
+pub fn exclusive(file: &File) -> bool {
+    retry(|| file.try_lock())
+}
+
 fn retry(attempt: impl Fn() -> Result<(), TryLockError>) -> bool {
     let start = Instant::now();
     while matches!(attempt(), Err(TryLockError::WouldBlock)) {

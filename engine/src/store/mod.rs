@@ -42,6 +42,7 @@ use crate::signals;
 pub(crate) use blob::Blob;
 pub(crate) use contents::{Digests, open_regular};
 pub use digest::{Digest, Hasher};
+pub use lock::exclusive as lock_briefly;
 pub use owner::Owner;
 pub use stamp::Stamp;
 pub use trim::Trimmed;

@@ -1,11 +1,11 @@
 //! A cache stays fit for use after interrupts, suspended processes and builds by root.
 
 use std::fs;
-use std::os::unix::process::ExitStatusExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::Stdio;
 
 use odin_tests::Sandbox;
-use rustix::process::{Pid, Signal, kill_process};
+use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
 use super::{BUILD, as_ordinary_user, project, wait_until};
 
@@ -60,6 +60,30 @@ fn term_ends_a_wait_for_a_reader() {
     kill_process(Pid::from_child(&job), Signal::TERM).unwrap();
     wait_until("the call ends", || job.try_wait().unwrap().is_some());
     assert_eq!(job.wait().unwrap().signal(), Some(Signal::TERM.as_raw()));
+}
+
+#[test]
+fn an_odin_that_is_held_up_at_its_locks_blocks_no_other() {
+    // It installs the packages by renames, and commits to its database with `fdatasync`.
+    for calls in ["rename,renameat,renameat2", "fdatasync"] {
+        let sandbox = project();
+        let mut strace = sandbox.command("strace");
+        let mut held_up = strace
+            .args(["-o", "log", "-e", calls, "-e"])
+            .arg(format!("inject={calls}:delay_enter=600s"))
+            .args(["odin", "a.c :o"])
+            .stderr(Stdio::null())
+            .process_group(0)
+            .spawn()
+            .unwrap();
+        wait_until("it makes such a call", || {
+            fs::read(sandbox.path("log")).is_ok_and(|log| log.contains(&b'('))
+        });
+        let other = sandbox.sh("timeout -s KILL 60 odin 'a.c +debug :o > a.o'; test -s a.o");
+        kill_process_group(Pid::from_child(&held_up), Signal::KILL).unwrap();
+        held_up.wait().unwrap();
+        other.succeeds();
+    }
 }
 
 odin_tests::test_with!(root, a_cache_that_root_has_used_serves_its_owner);
