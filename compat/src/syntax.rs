@@ -2,8 +2,10 @@
 
 use std::fmt::Display;
 use std::ops::Range;
+use std::path::Path;
 use std::sync::Arc;
 
+use odin_engine::limits;
 use odin_engine::text::{Diagnostic, Source, Span};
 use winnow::error::{ErrMode, ParserError};
 use winnow::stream::{LocatingSlice, Location};
@@ -73,6 +75,11 @@ pub fn parse<'t, T>(
         let message = message.as_deref().unwrap_or("this cannot stand here");
         source.error(base + range.start..base + range.end, message)
     })
+}
+
+/// Reads a file that is kept whole once parsed: a specification, a list or a model.
+pub fn read(path: &Path, name: &Path) -> Result<Source, Diagnostic> {
+    Source::read_at_most(path, name, limits::DENSE_FILE_SIZE)
 }
 
 /// The lines of `source` that hold more than blanks or a `#` comment, without their outer blanks.

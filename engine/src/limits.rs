@@ -5,6 +5,17 @@
 /// The size in bytes of a file that is parsed: an Odinfile, a package, a description, a script.
 pub const FILE_SIZE: usize = 64 << 20;
 
+/// The same for all packages together, and for the files of the 1984 Odin and BUILD.
+/// Parsed, these can take a hundred times their size.
+pub const DENSE_FILE_SIZE: usize = 16 << 20;
+
+/// How many words and signs an Odinfile or a list may hold. The lines of texts do not count.
+pub(crate) const TOKENS: usize = 12_000_000;
+
+/// How many statements those may make up, and how many of them one statement may hold.
+pub(crate) const STATEMENTS: usize = 2_000_000;
+pub(crate) const STATEMENT_TOKENS: usize = 2_000_000;
+
 /// How deep parentheses, blocks and hooks may nest.
 pub const NESTING: usize = 100;
 

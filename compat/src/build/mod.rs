@@ -25,10 +25,10 @@ use std::io::{self, BufRead, Read, Write};
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use odin_engine::text::{Diagnostic, Source};
+use odin_engine::text::Diagnostic;
 
-use crate::Engine;
 use crate::lisp::Symbol;
+use crate::{Engine, syntax};
 use construction::Construction;
 use plan::Plan;
 pub use survey::derive_model;
@@ -49,7 +49,7 @@ pub struct Wishes<'w> {
 pub fn run(engine: &Engine, files: &[PathBuf], wishes: &Wishes) -> Result<(), Diagnostic> {
     let sources = files
         .iter()
-        .map(|file| Source::read(file))
+        .map(|file| syntax::read(file, file))
         .collect::<Result<_, _>>()?;
     let system = System::load(sources, &engine.directory)?;
     let symbol = |name| Symbol::new(name).bare();

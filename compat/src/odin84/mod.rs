@@ -26,7 +26,7 @@ use std::path::Path;
 use odin_engine::text::{Diagnostic, Source};
 use odin_engine::{limits, signals};
 
-use crate::{Engine, paths};
+use crate::{Engine, paths, syntax};
 use evaluation::Evaluation;
 use session::Session;
 use spec::Spec;
@@ -59,7 +59,7 @@ fn open(engine: &Engine, specification: Option<&Path>) -> Result<Session, Diagno
     let workspace = Workspace::open(files).map_err(unusable)?;
     let spec = match specification {
         Some(file) => Spec::new(
-            Source::read(file)?,
+            syntax::read(file, file)?,
             paths::folder_of(&engine.directory, Some(file)),
         )?,
         None => shipped::install(&workspace)

@@ -14,6 +14,8 @@ use super::{Form, Layer, Origin, Scope, Settings, definitions};
 
 /// Far more than there are settings. A file of nonsense gets no more complaints than this.
 const MOST_KEYS: usize = 50;
+/// Parsed, TOML can take 250 times its size.
+const MOST_BYTES: usize = 4 << 20;
 
 /// Applies every sound value in the file, if there is one.
 pub(super) fn read(path: &Path, layer: Layer, settings: &mut Settings) {
@@ -21,7 +23,8 @@ pub(super) fn read(path: &Path, layer: Layer, settings: &mut Settings) {
         return;
     }
     settings.files.push(path.to_owned());
-    if let Err(fault) = Source::read(path).and_then(|text| apply(path, &text, layer, settings)) {
+    let text = Source::read_at_most(path, path, MOST_BYTES);
+    if let Err(fault) = text.and_then(|text| apply(path, &text, layer, settings)) {
         settings.faults.push(fault);
     }
 }

@@ -51,6 +51,8 @@ pub(crate) struct Lexer<'s> {
     last: Last,
     /// How many bytes variables have added since the last statement was taken.
     expanded: usize,
+    /// How many statements and tokens there have been, in a text that is kept whole once parsed.
+    kept: (usize, usize),
 }
 
 /// What the previous piece was, as far as it matters to the next.
@@ -76,6 +78,7 @@ impl<'s> Lexer<'s> {
             tokens: Vec::new(),
             last: Last::Blank,
             expanded: 0,
+            kept: (0, 0),
         }
     }
 
@@ -155,7 +158,26 @@ impl<'s> Lexer<'s> {
             },
         );
         self.unread.start = self.unread.end - rest.len();
-        added.map_err(|error| error.at(source, span))
+        added
+            .and_then(|()| self.check_size())
+            .map_err(|error| error.at(source, span))
+    }
+
+    fn check_size(&self) -> Result<(), Diagnostic> {
+        let (statements, tokens) = self.kept;
+        let (whole, limit, parts) = if self.tokens.len() > limits::STATEMENT_TOKENS {
+            ("statement", limits::STATEMENT_TOKENS, "words and signs")
+        } else if tokens > limits::TOKENS {
+            ("file", limits::TOKENS, "words and signs")
+        } else if statements > limits::STATEMENTS {
+            ("file", limits::STATEMENTS, "statements")
+        } else {
+            return Ok(());
+        };
+        Err(Diagnostic::new(format!(
+            "this {whole} is longer than the limit of {} million {parts}",
+            limit / 1_000_000
+        )))
     }
 
     fn scan<'t>(&self, rest: &mut &'t [u8]) -> Result<Piece<'t>, Diagnostic> {
@@ -284,6 +306,9 @@ impl<'s> Lexer<'s> {
 
     fn end_statement(&mut self, ends_line: bool) {
         let tokens = std::mem::take(&mut self.tokens);
+        if self.dialect != Dialect::Commands && !tokens.is_empty() {
+            self.kept = (self.kept.0 + 1, self.kept.1 + tokens.len());
+        }
         self.ready.push_back(Statement {
             source: self.source,
             tokens,

@@ -86,8 +86,8 @@ impl Texts {
         }
         let source = read(path)?;
         self.size += source.text().len();
-        if self.sources.len() > limits::INCLUDES || self.size > limits::FILE_SIZE {
-            let (files, megabytes) = (limits::INCLUDES, limits::FILE_SIZE >> 20);
+        if self.sources.len() > limits::INCLUDES || self.size > limits::DENSE_FILE_SIZE {
+            let (files, megabytes) = (limits::INCLUDES, limits::DENSE_FILE_SIZE >> 20);
             return Err(Diagnostic::new(format!(
                 "the packages pass the limit of {files} files or {megabytes} MB"
             )));

@@ -61,16 +61,25 @@ impl Source {
 
     /// Like [`Source::read`], for a file that the user knows by another name.
     pub fn read_as(path: &Path, name: &Path) -> Result<Source, Diagnostic> {
-        let bytes = read_up_to_limit(path).map_err(|error| Diagnostic::io("read", name, &error))?;
-        Source::decode(name, bytes)
+        Source::read_at_most(path, name, limits::FILE_SIZE)
+    }
+
+    /// Like [`Source::read_as`], with a lower limit on the size.
+    pub fn read_at_most(path: &Path, name: &Path, limit: usize) -> Result<Source, Diagnostic> {
+        let bytes =
+            read_up_to(path, limit).map_err(|error| Diagnostic::io("read", name, &error))?;
+        Source::decode_at_most(name.into(), bytes, limit)
     }
 
     /// Decodes the contents of the file `path`.
     pub fn decode(path: impl Into<PathBuf>, bytes: Vec<u8>) -> Result<Source, Diagnostic> {
-        let path = path.into();
+        Source::decode_at_most(path.into(), bytes, limits::FILE_SIZE)
+    }
+
+    fn decode_at_most(path: PathBuf, bytes: Vec<u8>, limit: usize) -> Result<Source, Diagnostic> {
         let refuse = |cause: &dyn Display| Diagnostic::new(format!("{}: {cause}", path.display()));
-        if bytes.len() > limits::FILE_SIZE {
-            let megabytes = limits::FILE_SIZE >> 20;
+        if bytes.len() > limit {
+            let megabytes = limit >> 20;
             return Err(refuse(&format!(
                 "the file is larger than the limit of {megabytes} MB"
             )));
@@ -130,9 +139,9 @@ impl Source {
 }
 
 /// Reads one byte past the limit, so that an endless file is refused like a huge one.
-fn read_up_to_limit(path: &Path) -> io::Result<Vec<u8>> {
+fn read_up_to(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
     let file = File::open(path)?;
-    let most = limits::FILE_SIZE as u64 + 1;
+    let most = limit as u64 + 1;
     let mut bytes = Vec::with_capacity(file.metadata()?.len().min(most) as usize + 1);
     file.take(most).read_to_end(&mut bytes)?;
     Ok(bytes)

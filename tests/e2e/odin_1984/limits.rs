@@ -14,12 +14,10 @@ fn refuses(project: &Project, arguments: &str, cause: &str) {
 fn endless_and_binary_files() {
     let project = Project::texts();
     project.0.write("binary", b"txt\n\x7fELF\0\0");
-    for arguments in [
-        "--spec /dev/zero log",
-        "'< /dev/zero'",
-        "'/dev/zero :compound'",
-        "</dev/zero",
-    ] {
+    for arguments in ["--spec /dev/zero log", "'/dev/zero :compound'"] {
+        refuses(&project, arguments, "larger than the limit of 16 MB");
+    }
+    for arguments in ["'< /dev/zero'", "</dev/zero"] {
         refuses(&project, arguments, "larger than the limit of 64 MB");
     }
     refuses(&project, "--spec binary log", "line 2 holds a NUL byte");

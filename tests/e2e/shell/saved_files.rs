@@ -83,6 +83,10 @@ fn files_past_the_limits_are_refused_within_little_memory_and_time() {
         "larger than the limit of 64 MB",
     );
     refuses("odin </dev/zero", "larger than the limit of 64 MB");
+    refuses(
+        "head -c 30M /dev/zero | tr '\\0' : >long.lst; odin 'long.lst :items'",
+        "this statement is longer than the limit of 2 million words and signs",
+    );
     refuses("A='$A$A' odin '$A'", "`$A` refers to itself");
     refuses(
         "echo 'INCLUDE t.dg; INCLUDE t.dg;' >lib/t/t.dg; odin -R",

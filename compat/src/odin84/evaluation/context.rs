@@ -16,7 +16,7 @@ use super::Evaluation;
 use super::value::{Cell, Content, Status, Value};
 use crate::odin84::objects::{ObjectId, Objects};
 use crate::odin84::spec::{Structure, TypeId};
-use crate::paths;
+use crate::{paths, syntax};
 
 /// How many elements a walk through nested compounds may meet.
 const ELEMENTS: usize = 2_000_000;
@@ -228,7 +228,7 @@ impl<'c> Context<'c, '_> {
 
     /// Reads a file that the user knows as `object`.
     pub fn read(&self, path: &Path, object: ObjectId) -> Result<Source> {
-        Ok(Source::read_as(
+        Ok(syntax::read(
             path,
             paths::from_bytes(&self.objects()[object].name),
         )?)

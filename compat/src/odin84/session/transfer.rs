@@ -14,7 +14,7 @@ use crate::odin84::evaluation::{Cell, Status};
 use crate::odin84::listing;
 use crate::odin84::name::Name;
 use crate::odin84::objects::{ObjectId, Recipe, World};
-use crate::paths;
+use crate::{paths, syntax};
 
 impl Session {
     pub(super) fn copy(&mut self, origin: &Name, destination: &Name, line: Line) -> Result<()> {
@@ -59,7 +59,7 @@ impl Session {
         let (list, folder) = {
             let origin = &self.objects()[copy.origin];
             (
-                Source::read_as(&file, paths::from_bytes(&origin.name))?,
+                syntax::read(&file, paths::from_bytes(&origin.name))?,
                 Rc::clone(&origin.origin.folder),
             )
         };
@@ -89,7 +89,7 @@ impl Session {
         if file == self.objects().sentinel_list {
             let mut batch = Batch::default();
             batch.add(
-                &listing::anchored(&Source::read(&file)?, &self.directory())?[..],
+                &listing::anchored(&syntax::read(&file, &file)?, &self.directory())?[..],
                 0o666,
                 &file,
             )?;
