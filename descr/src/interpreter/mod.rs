@@ -163,7 +163,8 @@ impl<'h> Interpreter<'h> {
                 continue;
             }
             let own = line.statement().indent;
-            if *indent.get_or_insert(own) != own && self.warned.insert(line.identity()) {
+            // Lines whose guard was commented out stand one step from the margin, and pass.
+            if own > 0 && *indent.get_or_insert(own) != own && self.warned.insert(line.identity()) {
                 self.host.warn(&line.place(uneven_indentation()));
             }
             line.index = self.run_line(&line).map_err(|error| error.at(&line))?;

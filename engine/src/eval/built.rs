@@ -138,12 +138,19 @@ impl Evaluator {
                 missed.extend(&node.inputs);
             }
         }
-        let mut messages = Vec::new();
-        for id in behind {
-            for remark in self.nodes[id].remarks.clone() {
-                if remark.status != Status::NoFile || missed.contains(&id) {
-                    messages.push(self.message(id, &remark));
+        let (mut messages, mut mentions) = (Vec::new(), None);
+        for &id in &behind {
+            for mut remark in self.nodes[id].remarks.clone() {
+                let is_absence = remark.status == Status::NoFile;
+                if is_absence && !missed.contains(&id) {
+                    continue;
                 }
+                if is_absence && self.is_source(id) {
+                    let mentions = mentions.get_or_insert_with(|| self.mentions(&behind));
+                    let report = mentions.explain_absence(id, &self.path(id));
+                    remark.text = report.unwrap_or(remark.text);
+                }
+                messages.push(self.message(id, &remark));
             }
         }
         messages

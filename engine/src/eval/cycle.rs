@@ -9,7 +9,7 @@ use foldhash::{HashMap, HashSet};
 use super::node::State;
 use super::object::{Chore, Key, ObjectId};
 use super::status::Remark;
-use super::{Evaluator, Reporter, Status};
+use super::{Class, Evaluator, Reporter, Status};
 
 /// How often one request goes round its circles in search of a fixed point.
 const ITERATIONS: usize = 1000;
@@ -92,7 +92,7 @@ impl Evaluator {
         let is_definitions = |id| matches!(self.objects.key(id), Key::Chore(Chore::Definitions, _));
         if let Some(&definitions) = circle.iter().find(|&&id| is_definitions(id)) {
             self.use_partial(definitions);
-        } else if let Some(&edge) = edges.iter().find(|&&edge| self.can_guess(edge)) {
+        } else if let Some(edge) = self.edge_to_guess(&edges) {
             self.guess(edge);
         } else {
             self.condemn(&circle, reporter);
@@ -117,9 +117,20 @@ impl Evaluator {
         }
     }
 
-    fn can_guess(&self, edge @ (_, input): Edge) -> bool {
-        let source = self.objects.source_path(input.into());
-        self.cycles.lenient.contains(&edge) || source.is_some_and(|path| path.exists())
+    /// Only a file can be guessed. For a list under `&`, it is the first file that the list rests on.
+    fn edge_to_guess(&self, edges: &[Edge]) -> Option<Edge> {
+        let can_guess = |edge: &Edge| {
+            let source = self.objects.source_path(edge.1.into());
+            self.cycles.lenient.contains(edge) || source.is_some_and(|path| path.exists())
+        };
+        let (before, after) = edges.split_at(edges.iter().position(can_guess)?);
+        let is_file = |edge: &&Edge| self.objects.class(edge.1) == Class::File;
+        after
+            .iter()
+            .chain(before)
+            .find(is_file)
+            .or(after.first())
+            .copied()
     }
 
     /// Lets all that the nested files need go on with the targets found so far.

@@ -47,6 +47,11 @@ impl Home {
         }
     }
 
+    /// The folder of derived files in the `$ODINCACHE` at `cache`.
+    pub fn files_in(cache: &Path) -> PathBuf {
+        cache.join(FILES)
+    }
+
     /// Drops all derived objects of the `$ODINCACHE` at `cache`.
     pub fn reset(cache: &Path) -> io::Result<()> {
         let files = cache.join(FILES);

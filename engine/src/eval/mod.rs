@@ -22,6 +22,7 @@ mod home;
 mod make;
 mod node;
 mod object;
+mod place;
 mod pool;
 mod report;
 mod saved;
@@ -111,8 +112,8 @@ pub struct Evaluator {
     deliveries: HashMap<ObjectId, Delivery>,
     /// The runs that `!:redo` has marked.
     redo: HashSet<Identity>,
-    /// For each target that was copied, how many steps had been started by then.
-    copied: HashMap<ObjectId, usize>,
+    /// For each target or derived file that was written, how many steps had been started by then.
+    written: HashMap<ObjectId, usize>,
     /// In a transient evaluator, the steps that made each object.
     history: HashMap<ObjectId, Vec<Rc<Ran>>>,
 }
@@ -129,6 +130,7 @@ impl Evaluator {
     ) -> Evaluator {
         let mut evaluator = Evaluator::transient(graph, runner, directory);
         evaluator.home = Home::at(cache);
+        evaluator.objects.keep_files_in(Home::files_in(cache));
         evaluator.database = Database::at(cache);
         evaluator.saved = Some(Saved::load(
             &mut evaluator.database,
@@ -163,7 +165,7 @@ impl Evaluator {
             natives: Vec::new(),
             deliveries: HashMap::default(),
             redo: HashSet::default(),
-            copied: HashMap::default(),
+            written: HashMap::default(),
             history: HashMap::default(),
         }
     }

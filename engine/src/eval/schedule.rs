@@ -272,7 +272,7 @@ impl Evaluator {
         Message {
             object: self.objects.name(id.into()),
             status: remark.status,
-            text: remark.text.clone(),
+            text: self.with_places(id, &remark.text),
             was_reported: self.agenda.reported.contains(&id),
         }
     }

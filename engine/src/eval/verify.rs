@@ -5,6 +5,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::builtin::virtual_directory;
 use super::disk::{self, FileState, Owner};
 use super::node::{Checked, Value};
 use super::object::{Chore, Key, ObjectId};
@@ -197,6 +198,9 @@ impl Evaluator {
     pub(super) fn examine(&self, id: ObjectId, known: Option<&FileState>) -> Option<FileState> {
         let owner = match self.objects.key(id) {
             Key::Source(_) => Owner::User,
+            _ if self.objects.targets_behind(id).is_some() => {
+                return virtual_directory::examine(&self.path(id));
+            }
             _ => Owner::Odin,
         };
         FileState::at(self.pool.runner.cache(), &self.path(id), owner, known)

@@ -86,6 +86,11 @@ impl Statement<'_> {
                 error.hint("put a file in parentheses, and a word that holds `/` in quotes")
             }
             Some((previous, found))
+                if expected.is_none() && found.is_sign(b'=') && previous.word().is_some() =>
+            {
+                error.hint("put quotes round a value that holds `=`, as in `+cc_flags='-std=c99'`")
+            }
+            Some((previous, found))
                 if expected.is_none() && previous.word().and(found.word()).is_some() =>
             {
                 error.hint(
@@ -152,12 +157,29 @@ pub(crate) fn operations(input: &mut Tokens<'_>) -> Parsed<Vec<Operation>> {
 
 impl Setting {
     fn expression(self, input: &mut Tokens<'_>) -> Parsed<Expression> {
+        let is_bare = input.first().is_some_and(|first| first.is_sign(b'%'));
+        let mut ends_in_slash = false;
         let mut expression =
             expect("an expression", |input: &mut Tokens<'_>| self.root(input)).parse_next(input)?;
         if let (Root::Path(path), []) = (&mut expression.root, &expression.operations[..]) {
-            select_from(path, input)?;
+            ends_in_slash = select_from(path, input)?;
+            // A bare `%name` may be a target of the file that it stands in, and `.%name` may not.
+            if !is_bare
+                && path.as_os_str() == "."
+                && input.first().is_some_and(|next| next.is_sign(b'%'))
+            {
+                *path = "./".into();
+            }
         }
         expression.operations.append(&mut self.operations(input)?);
+        // The destination of a copy is a directory if it is written like one.
+        if let (Root::Path(path), [], true) = (
+            &mut expression.root,
+            &expression.operations[..],
+            ends_in_slash,
+        ) {
+            path.push("");
+        }
         Ok(expression)
     }
 
@@ -222,12 +244,14 @@ impl Setting {
     }
 }
 
-/// Adds the selections that come next to a host path.
-fn select_from(path: &mut PathBuf, input: &mut Tokens<'_>) -> Parsed<()> {
+/// Adds the selections that come next to a host path, and says if the last is a lone slash.
+fn select_from(path: &mut PathBuf, input: &mut Tokens<'_>) -> Parsed<bool> {
+    let mut ends_in_slash = false;
     let mut bytes = std::mem::take(path).into_os_string().into_vec();
     while let Some(key) =
         opt(preceded(sign(b'/'), opt(any.verify_map(Token::word)))).parse_next(input)?
     {
+        ends_in_slash = key.is_none();
         if let Some(key) = key {
             if !bytes.ends_with(b"/") {
                 bytes.push(b'/');
@@ -236,7 +260,7 @@ fn select_from(path: &mut PathBuf, input: &mut Tokens<'_>) -> Parsed<()> {
         }
     }
     *path = OsString::from_vec(bytes).into();
-    Ok(())
+    Ok(ends_in_slash)
 }
 
 fn derivation(input: &mut Tokens<'_>) -> Parsed<Operation> {

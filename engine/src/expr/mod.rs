@@ -15,7 +15,7 @@ mod unfinished;
 
 use std::borrow::Cow;
 
-use crate::text::{Diagnostic, Source};
+use crate::text::{Diagnostic, Source, Span};
 pub use command::{Assigned, Command, Script, Topic};
 use lexer::Lexer;
 pub(crate) use piece::Dialect;
@@ -47,10 +47,19 @@ pub fn parse_list(
     source: &Source,
     variables: &dyn Variables,
 ) -> Result<Vec<Expression>, Diagnostic> {
+    let placed = parse_placed_list(source, variables)?.into_iter();
+    Ok(placed.map(|(expression, _)| expression).collect())
+}
+
+/// The same, with the place of each expression.
+pub(crate) fn parse_placed_list(
+    source: &Source,
+    variables: &dyn Variables,
+) -> Result<Vec<(Expression, Span)>, Diagnostic> {
     let mut lexer = Lexer::new(source, Dialect::Expressions);
     let mut expressions = Vec::new();
     while let Some(statement) = lexer.filled_statement(variables)? {
-        expressions.push(statement.parse(grammar::expression)?);
+        expressions.push((statement.parse(grammar::expression)?, statement.span()));
     }
     Ok(expressions)
 }

@@ -80,6 +80,7 @@ fn a_virtual_target_has_several_spellings() {
     assert_eq!(parsed("src/%prog"), parsed("src%prog"));
     assert_eq!(parsed("./%prog"), parsed("%prog"));
     assert_eq!(parsed(".%prog"), parsed("%prog"));
+    assert_eq!(parsed(".%prog").unwrap().to_string(), "./%prog");
 }
 
 #[test]

@@ -7,6 +7,7 @@ mod builder;
 mod builtin;
 mod formula;
 mod id;
+mod inputs;
 mod pattern;
 mod resolve;
 mod tool;

@@ -4,10 +4,12 @@ mod parse;
 #[cfg(test)]
 mod tests;
 
+use std::path::PathBuf;
+
 use bstr::{BString, ByteSlice, ByteVec};
 
 use crate::expr::{Escaped, Expression};
-use crate::text::Span;
+use crate::text::{Source, Span};
 pub use parse::parse;
 
 /// One definition.
@@ -53,6 +55,19 @@ impl Entry {
 }
 
 impl Target {
+    /// For a text target that was parsed from `source`: that file, and the text's first line in it.
+    pub(crate) fn place_of_text(&self, source: &Source) -> Option<(PathBuf, usize)> {
+        let Definition::Text { contents, .. } = &self.definition else {
+            return None;
+        };
+        // The definition may be continued over several lines, and the text is verbatim.
+        let name_end = self.span.range().end;
+        let second_line = name_end + source.text()[name_end..].find_byte(b'\n')? + 1;
+        let lines = contents.strip_suffix(b"\n").unwrap_or(contents);
+        let start = second_line + source.text()[second_line..].find(lines)?;
+        Some((source.path()?.to_owned(), source.line_at(start)))
+    }
+
     /// Appends the definition as an Odinfile would hold it, with its final newline.
     pub fn write_to(&self, text: &mut Vec<u8>) {
         let percent = if self.is_virtual { "%" } else { "" };

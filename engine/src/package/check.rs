@@ -12,7 +12,12 @@ use crate::text::Diagnostic;
 pub(super) fn check(graph: &Graph, origins: &Origins<'_>) -> Result<(), Diagnostic> {
     let at = |(source, span): Origin<'_>, error: Diagnostic| error.at(source, span);
 
-    let supertypes = |ty: TypeId| [&graph[ty].supertypes[..], &graph[ty].bases].concat();
+    // Base supertypes may lead back, as in `:FILE => <:text>`. The manual gives `:OBJECT => :OBJECT`.
+    let supertypes = |ty: TypeId| {
+        let mut supertypes = graph[ty].supertypes.clone();
+        supertypes.retain(|&supertype| (ty, supertype) != (TypeId::OBJECT, TypeId::OBJECT));
+        supertypes
+    };
     let mut chains = Chains::new(graph, "supertypes", supertypes);
     for &(ty, origin) in &origins.types {
         chains.length_from(ty).map_err(|error| at(origin, error))?;
@@ -27,7 +32,7 @@ pub(super) fn check(graph: &Graph, origins: &Origins<'_>) -> Result<(), Diagnost
             .iter()
             .filter(|_| !ty.is_fundamental());
         tools
-            .flat_map(|&tool| graph[tool].derived_inputs())
+            .flat_map(|&tool| graph[tool].prerequisites())
             .collect()
     };
     let mut chains = Chains::new(graph, "tools", inputs);
@@ -85,8 +90,10 @@ fn check_tool(graph: &Graph, tool: &Tool) -> Result<(), Diagnostic> {
             "COLLECT makes one list or one reference"
         }
         ToolKind::Collect if !takes_one => "to make a reference, COLLECT takes one input",
-        ToolKind::ReadList if !(takes_one && makes_one(TypeId::LIST)) => {
-            "READ-LIST takes one input and makes one list"
+        ToolKind::ReadList
+            if !(takes_one && (makes_one(TypeId::LIST) || makes_one(TypeId::REFERENCE))) =>
+        {
+            "READ-LIST takes one input and makes one list or one reference"
         }
         ToolKind::ReadReference if !(takes_one && makes_one(TypeId::REFERENCE)) => {
             "READ-REFERENCE takes one input and makes one reference"

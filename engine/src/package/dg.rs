@@ -106,6 +106,23 @@ fn starts_with_keyword(statement: &Statement<'_>, keyword: &str) -> bool {
     }
 }
 
+fn keywords() -> impl Iterator<Item = &'static str> {
+    let others = ["ARGUMENTS", "BANNER", "INCLUDE", "TOOLCHAIN"];
+    TOOLS.map(|(keyword, _)| keyword).into_iter().chain(others)
+}
+
+/// The word that an entry starts with, unless that is the prefix of a pattern.
+pub(super) fn kind<'s>(statement: &'s Statement<'_>) -> Option<&'s [u8]> {
+    match &statement.tokens[..] {
+        [_, second, ..] if second.is_sign(b'*') => None,
+        tokens => tokens.first()?.word(),
+    }
+}
+
+pub(super) fn is_of_unknown_kind(statement: &Statement<'_>) -> bool {
+    kind(statement).is_some_and(|kind| !keywords().any(|known| known.as_bytes() == kind))
+}
+
 pub(super) fn declaration(statement: &Statement<'_>) -> Result<Declaration, Diagnostic> {
     if let Some((_, kind)) = TOOLS
         .into_iter()
@@ -124,21 +141,12 @@ pub(super) fn declaration(statement: &Statement<'_>) -> Result<Declaration, Diag
             .parse(preceded(any, expect("the banner's text", word)))
             .map(Declaration::Banner);
     }
-    if let [first, others @ ..] = &statement.tokens[..]
-        && let Some(word) = first.word()
-        && !others.first().is_some_and(|second| second.is_sign(b'*'))
-    {
-        let keywords = TOOLS.map(|(keyword, _)| keyword).into_iter().chain([
-            "ARGUMENTS",
-            "BANNER",
-            "INCLUDE",
-            "TOOLCHAIN",
-        ]);
+    if let Some(word) = kind(statement) {
         let error = statement.source.error(
-            first.span,
+            statement.tokens[0].span,
             format!("unknown kind of entry `{}`", word.as_bstr()),
         );
-        return Err(error.suggest("", word, keywords));
+        return Err(error.suggest("", word, keywords()));
     }
     let length = statement.tokens.len();
     statement.parse(dispatch! {next_sign;

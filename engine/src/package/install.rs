@@ -11,7 +11,7 @@ use std::path::{Path, PathBuf};
 
 use bstr::{BString, ByteVec};
 
-use super::library::{self, as_path};
+use super::library::{self, Discovery, as_path};
 use super::manifest::Manifest;
 use super::texts::Texts;
 use super::{EmbeddedFile, Environment, check, embedded, load};
@@ -54,14 +54,32 @@ impl Installation<'_> {
         let _lock = self.lock()?;
         match self.read_manifest() {
             Some(manifest) => self.install(manifest),
-            None => self.install(self.discover()?),
+            None => self.install(self.discover(&[])?),
         }
     }
 
     /// Finds the packages and reads the variables afresh. If that fails, the old ones stay.
     pub fn reinstall(&self) -> Result<Installed, Diagnostic> {
+        self.reinstall_with(&[])
+    }
+
+    /// Like [`Installation::open`], with a project's own `libraries` ahead of `$ODINPATH`.
+    ///
+    /// These are sources of the project, so they are installed again whenever they have changed.
+    pub fn open_with(&self, libraries: &[PathBuf]) -> Result<Installed, Diagnostic> {
+        let found = self.discover(libraries)?;
+        let is_current =
+            |old: Manifest| old.packages == found.packages && old.changed_text().is_none();
+        if self.read_manifest().is_some_and(is_current) {
+            return self.open();
+        }
+        self.reinstall_with(libraries)
+    }
+
+    /// Like [`Installation::reinstall`], with a project's own `libraries` ahead of `$ODINPATH`.
+    pub fn reinstall_with(&self, libraries: &[PathBuf]) -> Result<Installed, Diagnostic> {
         let _lock = self.lock()?;
-        self.install(self.discover()?)
+        self.install(self.discover(libraries)?)
     }
 
     fn read_manifest(&self) -> Option<Manifest> {
@@ -81,7 +99,7 @@ impl Installation<'_> {
         Diagnostic::io("install the packages in", self.directory, error)
     }
 
-    fn discover(&self) -> Result<Manifest, Diagnostic> {
+    fn discover(&self, libraries: &[PathBuf]) -> Result<Manifest, Diagnostic> {
         let variable =
             |name: &str| (self.environment)(name.as_ref()).filter(|value| !value.is_empty());
         let search_path = variable("ODINPATH").unwrap_or_default();
@@ -89,11 +107,26 @@ impl Installation<'_> {
             search_path: search_path.as_bytes().into(),
             ..Manifest::default()
         };
-        library::discover(&search_path, &mut manifest.packages)?;
-        match variable("ODINPKGS") {
-            Some(replacement) => library::discover(&replacement, &mut manifest.packages)?,
-            None => manifest.embedded = Some(embedded::digest(self.library)),
+        let replacement = variable("ODINPKGS");
+        let mut found = Discovery::default();
+        let entries = libraries.iter().cloned();
+        let entries = entries.chain(library::entries(&search_path));
+        for entry in entries.chain(replacement.iter().flat_map(|path| library::entries(path))) {
+            found.add(&entry)?;
         }
+        if replacement.is_none() {
+            manifest.embedded = Some(embedded::digest(self.library));
+        }
+        for package in std::mem::take(&mut found.without_graphs) {
+            let mut standard = embedded::package_names(self.library);
+            let is_standard = replacement.is_none() && standard.any(|name| name == package.name);
+            if !is_standard && !found.has(&package.name) {
+                let file = package.graph_file().into_os_string().into_vec();
+                manifest.texts.insert(file.into(), BString::default());
+                found.packages.push(package);
+            }
+        }
+        manifest.packages = found.packages;
         Ok(manifest)
     }
 
@@ -160,6 +193,7 @@ impl Installation<'_> {
                 |name: &[u8]| embedded::package_names(self.library).any(|own| own == name);
             texts.yield_names(is_standard, embedded::yielded_names(self.library))?;
         }
+        texts.add_builtin();
         Ok(texts)
     }
 
@@ -246,14 +280,7 @@ impl Installed {
         if search_path.is_some_and(|path| self.manifest.search_path != path.as_bytes()) {
             return Some("$ODINPATH".to_owned());
         }
-        let has_changed = |(path, text): &(&BString, &BString)| {
-            Source::read(as_path(path)).is_ok_and(|now| now.text() != **text)
-        };
-        self.manifest
-            .texts
-            .iter()
-            .find(has_changed)
-            .map(|(path, _)| path.to_string())
+        self.manifest.changed_text().map(BString::to_string)
     }
 }
 

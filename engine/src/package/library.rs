@@ -25,6 +25,14 @@ impl Found {
         }
     }
 
+    pub fn has_graph(&self) -> bool {
+        self.graph_file().exists()
+    }
+
+    pub fn graph_file(&self) -> PathBuf {
+        graph_file(&self.name, self.directory())
+    }
+
     /// The directory that holds its `.dg` file.
     pub fn directory(&self) -> &Path {
         as_path(&self.directory)
@@ -35,18 +43,37 @@ pub(super) fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
 
-/// Adds the packages of each entry of `search_path`, but for those whose names are taken.
-pub(super) fn discover(search_path: &OsStr, packages: &mut Vec<Found>) -> Result<(), Diagnostic> {
-    for entry in env::split_paths(search_path).filter(|entry| !entry.as_os_str().is_empty()) {
-        let entry = absolute(&entry)
-            .map_err(|error| Diagnostic::io("find the packages in", &entry, &error))?;
+/// The entries of a search path such as `$ODINPATH`.
+pub(super) fn entries(search_path: &OsStr) -> impl Iterator<Item = PathBuf> {
+    env::split_paths(search_path).filter(|entry| !entry.as_os_str().is_empty())
+}
+
+/// The packages found so far. Of two with one name, the first stands.
+#[derive(Default)]
+pub(super) struct Discovery {
+    pub packages: Vec<Found>,
+    /// Folders that a library lists, and that have no `.dg` file. Other packages may use their files.
+    pub without_graphs: Vec<Found>,
+}
+
+impl Discovery {
+    pub fn has(&self, name: &[u8]) -> bool {
+        self.packages.iter().any(|package| package.name == name)
+    }
+
+    /// Adds the packages of a library, or a single package.
+    pub fn add(&mut self, entry: &Path) -> Result<(), Diagnostic> {
+        let entry = absolute(entry)
+            .map_err(|error| Diagnostic::io("find the packages in", entry, &error))?;
         let list = entry.join("PKGLST");
         if !list.exists() {
             let name = entry.file_name().unwrap_or_default().as_bytes();
-            if !packages.iter().any(|package| package.name == name) {
-                packages.push(Found::new(name, &lone_package(&entry)?));
+            if !self.has(name) {
+                let package = Found::new(name, &lone_package(&entry)?);
+                Source::read(&package.graph_file())?;
+                self.packages.push(package);
             }
-            continue;
+            return Ok(());
         }
         let list = Source::read(&list)?;
         for name in listed_names(list.text()) {
@@ -57,15 +84,18 @@ pub(super) fn discover(search_path: &OsStr, packages: &mut Vec<Found>) -> Result
                     "a package must be a folder of its library",
                 ));
             }
-            if !packages.iter().any(|package| package.name == name) {
-                packages.push(Found::new(
-                    name,
-                    &chosen_version(&entry, entry.join(as_path(name)))?,
-                ));
+            let folder = entry.join(as_path(name));
+            if self.has(name) || !folder.is_dir() {
+                continue;
+            }
+            let package = Found::new(name, &chosen_version(&entry, folder)?);
+            match package.has_graph() {
+                true => self.packages.push(package),
+                false => self.without_graphs.push(package),
             }
         }
+        Ok(())
     }
-    Ok(())
 }
 
 /// Keeps the user's spelling where it can, since the last name in it is the package's.
@@ -102,8 +132,13 @@ fn chosen_version(library: &Path, package: PathBuf) -> Result<PathBuf, Diagnosti
         Ok(package.join(as_path(Source::read(file)?.text().trim_ascii())))
     };
     let library_version = library.join("LIBVER");
-    if library_version.exists() {
-        named_in(&named_in(&library_version)?)
+    if !library_version.exists() {
+        return Ok(package);
+    }
+    let version = named_in(&library_version)?;
+    // A package that is older or newer than the library's version is no part of it.
+    if version.exists() {
+        named_in(&version)
     } else {
         Ok(package)
     }

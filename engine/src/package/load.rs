@@ -78,7 +78,10 @@ pub(super) fn load<'s>(
 
     let mut entries = Vec::new();
     for text in &texts.packages {
-        let package = loader.builder.package(text.name.clone(), &text.directory);
+        let package = match text.is_builtin {
+            true => PackageId::BUILTIN,
+            false => loader.builder.package(text.name.clone(), &text.directory),
+        };
         for statement in texts.statements(text)? {
             let mut entry = Entry {
                 package,

@@ -7,7 +7,8 @@ use std::collections::BTreeMap;
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
-use super::library::Found;
+use super::library::{Found, as_path};
+use crate::text::Source;
 
 const HEADER: &[u8] = b"odin packages 1\n";
 
@@ -30,6 +31,14 @@ impl Manifest {
     pub fn decode(bytes: &[u8]) -> Option<Manifest> {
         let (digest, body) = bytes.strip_prefix(HEADER)?.split_first_chunk::<32>()?;
         (blake3::hash(body) == *digest).then(|| postcard::from_bytes(body).ok())?
+    }
+
+    /// The path of a `.dg` file that no longer holds what was installed.
+    pub fn changed_text(&self) -> Option<&BString> {
+        let has_changed = |(path, text): &(&BString, &BString)| {
+            Source::read(as_path(path)).is_ok_and(|now| now.text() != **text)
+        };
+        self.texts.iter().find(has_changed).map(|(path, _)| path)
     }
 
     pub fn encode(&self) -> std::io::Result<Vec<u8>> {

@@ -86,13 +86,14 @@ fn a_faulty_package_is_refused_with_its_cause() {
             "`:x` must be a subtype of :FILE, :LIST, :REFERENCE or :VOID",
         ),
         (
-            ":a 'a' => :b; :b 'b' => <:a>;",
+            ":a 'a' => :b; :b 'b' => :a;",
             "supertypes form a cycle: :a, :b, :a",
         ),
         (
             "EXEC x (:a) => (:b); EXEC x (:b) => (:a);",
             "tools form a cycle: :b, :a, :b",
         ),
+        ("EXEC x (:b) (:a) => (:a);", "tools form a cycle: :a, :a"),
         (
             "EXEC x => (:a); EXEC y => (:a);",
             "this package already has a tool that makes `:a`",
@@ -111,8 +112,8 @@ fn a_faulty_package_is_refused_with_its_cause() {
             "to make a reference, COLLECT takes one input",
         ),
         (
-            "READ-LIST (:a) => (:r);",
-            "READ-LIST takes one input and makes one list",
+            "READ-LIST (:a) => (:b);",
+            "READ-LIST takes one input and makes one list or one reference",
         ),
         (
             "INCLUDE t.dg;",

@@ -9,6 +9,7 @@ use super::dg;
 use super::library::{as_path, graph_file};
 use crate::expr::Name;
 use crate::expr::lexer::{Kind, Statement, Token};
+use crate::graph::GraphBuilder;
 use crate::limits;
 use crate::text::{Diagnostic, Source};
 
@@ -17,6 +18,9 @@ pub(super) type Reader<'a> = dyn FnMut(&Path) -> Result<Source, Diagnostic> + 'a
 
 /// What goes before a name that a package has given up.
 const YIELDED_PREFIX: &[u8] = b"odin.";
+
+/// The package that holds the engine's own declarations.
+const ENGINE: &str = "odin";
 
 #[derive(Default)]
 pub(super) struct Texts {
@@ -28,6 +32,7 @@ pub(super) struct Texts {
 pub(super) struct PackageText {
     pub name: BString,
     pub directory: PathBuf,
+    pub is_builtin: bool,
     /// The stretches of text between INCLUDEs, in order, each with the index of its source.
     stretches: Vec<(usize, Range<usize>)>,
     /// The names, each with its sign, that it has given up to another package.
@@ -46,6 +51,7 @@ impl Texts {
         self.packages.push(PackageText {
             name: name.into(),
             directory,
+            is_builtin: false,
             stretches,
             yielded: Vec::new(),
         });
@@ -66,9 +72,23 @@ impl Texts {
         self.packages.push(PackageText {
             name: name.into(),
             directory: name.into(),
+            is_builtin: false,
             stretches,
             yielded: Vec::new(),
         });
+    }
+
+    /// Adds what the engine declares in a `.dg` file of its own.
+    pub fn add_builtin(&mut self) {
+        let source = Source::embedded("odin.dg", include_bytes!("odin.dg"));
+        self.packages.push(PackageText {
+            name: ENGINE.into(),
+            directory: PathBuf::new(),
+            is_builtin: true,
+            stretches: vec![(self.sources.len(), 0..source.text().len())],
+            yielded: Vec::new(),
+        });
+        self.sources.push(source);
     }
 
     fn add_file(
@@ -139,6 +159,9 @@ impl Texts {
         let mut statements: Vec<_> = stretches
             .flat_map(|(source, range)| dg::statements(&self.sources[*source], range.clone()))
             .collect::<Result<_, _>>()?;
+        if package.name == ENGINE && statements.iter().any(dg::is_of_unknown_kind) {
+            drop_engine_entries(&mut statements);
+        }
         for name in &package.yielded {
             for statement in &mut statements {
                 rename(&mut statement.tokens, name);
@@ -160,6 +183,19 @@ impl Texts {
                 .update(b"\0");
         }
     }
+}
+
+/// A full library for Odin 1.17 describes that engine, in entries that only it could read. Of
+/// those, the declarations stay that other packages may use and that our engine lacks.
+fn drop_engine_entries(statements: &mut Vec<Statement<'_>>) {
+    let builtin = GraphBuilder::new();
+    let is_engines_type = |tokens: &[Token<'_>]| {
+        let name = tokens.get(1).and_then(Token::word);
+        let is_ours = name.is_some_and(|name| builtin.graph().type_named(name).is_some());
+        let is_valueless = tokens.last().and_then(Token::word) == Some(b"OBJECT");
+        tokens[0].is_sign(b':') && (is_ours || is_valueless)
+    };
+    statements.retain(|entry| dg::kind(entry).is_none() && !is_engines_type(&entry.tokens));
 }
 
 /// Whether the tokens start with this sign and word.

@@ -114,7 +114,7 @@ impl Router {
         }
         let makers = graph.tools_making(to).iter();
         let mut sources: Vec<TypeId> = makers
-            .flat_map(|&tool| graph[tool].derived_inputs())
+            .flat_map(|&tool| graph[tool].prerequisites())
             .collect();
         sources.sort();
         sources.dedup();

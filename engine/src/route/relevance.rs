@@ -54,7 +54,7 @@ impl Router {
             parameters = ParameterSet::EVERYTHING;
         }
         for input in graph[tool].formulas() {
-            input.walk(&mut |formula| self.add_needs(base, formula, &mut parameters));
+            input.walk(&mut |formula| self.add_needs(base, tool, formula, &mut parameters));
         }
         self.depth -= 1;
         self.needs.insert((base, tool), Some(parameters.clone()));
@@ -62,8 +62,15 @@ impl Router {
     }
 
     /// Walks along a formula, keeping track of the type as long as that can be known.
-    fn add_needs(&mut self, base: TypeId, formula: &Formula, parameters: &mut ParameterSet) {
+    fn add_needs(
+        &mut self,
+        base: TypeId,
+        tool: ToolId,
+        formula: &Formula,
+        parameters: &mut ParameterSet,
+    ) {
         let mut ty = match &formula.start {
+            Start::Derived(own) if self.graph[tool].has_output(*own) => Some(*own),
             Start::Derived(input) => self.follow(Some(base), *input, parameters),
             Start::Parameter(parameter) => {
                 parameters.insert(*parameter);

@@ -51,7 +51,14 @@ pub(super) struct Search {
 
 /// A tool on one of these types can only begin a route.
 pub(super) fn is_catch_all(ty: TypeId) -> bool {
-    matches!(ty, TypeId::OBJECT | TypeId::FILE | TypeId::LIST)
+    matches!(
+        ty,
+        TypeId::OBJECT
+            | TypeId::FILE
+            | TypeId::LIST
+            | TypeId::DERIVED_DIRECTORY
+            | TypeId::EXECUTABLE
+    )
 }
 
 impl Search {
@@ -162,7 +169,7 @@ impl Search {
     }
 
     fn way_through(&mut self, graph: &Graph, tool: ToolId, output: TypeId) -> Option<Way> {
-        let inputs = graph[tool].derived_inputs();
+        let inputs = graph[tool].prerequisites();
         let ways: Vec<Way> = inputs
             .iter()
             .map(|&input| self.way_to(graph, input))

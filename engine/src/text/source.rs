@@ -120,7 +120,7 @@ impl Source {
     }
 
     /// The number of the line that holds the byte at `offset`.
-    pub(super) fn line_at(&self, offset: usize) -> usize {
+    pub(crate) fn line_at(&self, offset: usize) -> usize {
         self.lines_before + memchr::memchr_iter(b'\n', &self.text[..offset]).count() + 1
     }
 

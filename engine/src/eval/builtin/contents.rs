@@ -1,15 +1,12 @@
-//! `:cat` and `:vir_dir`, which copy other files' contents and so are worth remembering.
+//! `:cat`, which copies other files' contents and so is worth remembering.
 
-use std::ffi::OsStr;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::eval::disk::FileState;
 use crate::eval::node::Value;
 use crate::eval::object::ObjectId;
-use crate::eval::target::Definitions;
 use crate::eval::{Class, Halt, Object, Task};
 use crate::store::Hasher;
 use crate::text::Diagnostic;
@@ -98,43 +95,4 @@ impl io::Write for Tee<'_> {
     fn flush(&mut self) -> io::Result<()> {
         self.0.flush()
     }
-}
-
-/// A directory that holds a file's virtual targets under their own names.
-pub fn virtual_directory(task: &mut Task, file: Object) -> Result<Value, Halt> {
-    task.need(file.id)?;
-    let definitions = Definitions::in_object(task, file)?;
-    let members = task.each(definitions.virtual_targets(), |task, defined| {
-        let name = &defined.target().name;
-        let value = definitions.value(task, defined)?;
-        let value = task.dereference(value)?;
-        if task.objects().class_of(value) != Class::File || name.contains(&b'/') {
-            return Ok(None);
-        }
-        Ok(Some((name, task.file(value)?)))
-    })?;
-    let mut hasher = Hasher::new();
-    for (name, (_, file)) in members.iter().flatten() {
-        hasher
-            .field(name)
-            .field(file.digest.as_bytes())
-            .field(&[u8::from(file.is_executable)]);
-    }
-    if let Some(value) = task.reuse(hasher.finish()) {
-        return Ok(value);
-    }
-    let directory = task.make_scratch()?;
-    for (name, (id, file)) in members.iter().flatten() {
-        let (from, to) = (
-            task.evaluator.path(*id),
-            directory.join(OsStr::from_bytes(name)),
-        );
-        let copied = match file.is_directory {
-            true => std::os::unix::fs::symlink(&from, &to),
-            false => fs::copy(&from, &to).map(drop),
-        };
-        copied.map_err(|error| task.unreadable(Diagnostic::io("copy", &from, &error)))?;
-    }
-    let made = task.install(&directory, task.id)?;
-    Ok(task.reusable(hasher.finish(), vec![made]))
 }

@@ -2,15 +2,13 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use foldhash::HashMap;
 use winnow::combinator::{alt, delimited, fail, not, preceded, repeat, terminated};
 use winnow::error::EmptyError;
 use winnow::token::{take, take_till};
 use winnow::{Parser, Result as Parsed};
 
-use crate::eval::object::{Key, ObjectId};
 use crate::eval::{Halt, Object, Task};
 use crate::graph::{Builtin, ParameterId, TypeId};
 use crate::limits;
@@ -32,12 +30,12 @@ struct Hook<'t> {
 pub fn expand(task: &mut Task, file: Object) -> Result<Vec<u8>, Halt> {
     let text = task.read(file)?;
     let directory = task.directory_of(file);
-    let mut derived = None;
     let pieces = task.each(parts(&text), |task, part| match part {
         Part::Text(text) => Ok(text.to_vec()),
         Part::Hook(hook) => {
-            let path = directory.join(OsStr::from_bytes(hook.file.trim_ascii()));
-            let subject = subject(task, &path, &mut derived);
+            let path = Path::new(OsStr::from_bytes(hook.file.trim_ascii()));
+            let subject = task.objects().host_file(&directory, path);
+            let subject = task.dereference(subject)?;
             let replacement = replacement(task, subject, &hook);
             let expanded = task
                 .objects()
@@ -46,40 +44,6 @@ pub fn expand(task: &mut Task, file: Object) -> Result<Vec<u8>, Halt> {
         }
     })?;
     Ok(pieces.concat())
-}
-
-/// The object whose file is at `path`. Tools know derived objects by their paths in the cache.
-fn subject(
-    task: &mut Task,
-    path: &Path,
-    derived: &mut Option<HashMap<PathBuf, ObjectId>>,
-) -> Object {
-    let evaluator = &mut *task.evaluator;
-    if evaluator.home.owns(path) {
-        let derived = derived.get_or_insert_with(|| {
-            let files = evaluator
-                .objects
-                .ids()
-                .filter(|&id| evaluator.nodes[id].file().is_some());
-            files.map(|id| (evaluator.path(id), id)).collect()
-        });
-        if let Some(&id) = derived.get(path) {
-            return id.into();
-        }
-        if let (Some(&directory), Some(key)) = (
-            path.parent().and_then(|parent| derived.get(parent)),
-            path.file_name(),
-        ) {
-            return evaluator
-                .objects
-                .intern(Key::Element {
-                    directory,
-                    key: key.as_bytes().into(),
-                })
-                .into();
-        }
-    }
-    evaluator.objects.source(path)
 }
 
 /// The hook's type, one tool away from its file or from something behind that; or else its data.

@@ -3,6 +3,7 @@
 mod contents;
 pub(super) mod hooks;
 mod model;
+pub(super) mod virtual_directory;
 
 use std::os::unix::ffi::OsStringExt;
 
@@ -38,7 +39,7 @@ pub(super) fn make(task: &mut Task, builtin: Builtin, base: Object) -> Result<Va
         Builtin::ExpandHooks => hooks::expand(task, base)?,
         Builtin::OdinHelp => return task.write(HELP.as_bytes(), true),
         Builtin::Cat => return contents::cat(task, base),
-        Builtin::VirDir => return contents::virtual_directory(task, base),
+        Builtin::VirDir => return virtual_directory::make(task, base),
         Builtin::View => return model::view(task, base),
         Builtin::Apply => return tool::apply(task, base),
         Builtin::First => return first(task, base),

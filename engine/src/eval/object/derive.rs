@@ -37,10 +37,18 @@ impl Objects {
             }
             (_, Class::Reference) => return Ok(self.defer(object, Deferred::Select(key.into()))),
             (_, Class::File) if matches!(key, b"" | b".") => object.id,
-            (_, Class::File) if key != b".." && !key.contains(&b'/') => self.intern(Key::Element {
-                directory: object.id,
-                key: key.into(),
-            }),
+            (_, Class::File) if key.contains(&b'/') => {
+                let mut keys = key.split_str("/");
+                return keys.try_fold(object, |object, key| self.select(object, key));
+            }
+            (&Key::Element { directory, .. }, _) if key == b".." => directory,
+            (_, Class::File) => match self.targets_behind(object.id) {
+                Some(file) => self.select_virtual(file, key).id,
+                None => self.intern(Key::Element {
+                    directory: object.id,
+                    key: key.into(),
+                }),
+            },
             _ => {
                 let (key, name) = (key.as_bstr(), self.name(object));
                 return Err(Diagnostic::new(format!(
@@ -151,7 +159,12 @@ impl Objects {
 
     fn follow(&mut self, start: Object, hops: &[Hop]) -> Object {
         hops.iter().fold(start.id.into(), |at: Object, hop| {
-            let base = Object { id: at.id, ..start };
+            // A tool that ignores its object makes one result for all.
+            let id = match self.graph[hop.tool].ignores_its_object() {
+                true => self.literal(b"").id,
+                false => at.id,
+            };
+            let base = Object { id, ..start };
             let base = self.keeping(base, |parameter| hop.keeps.contains(parameter));
             self.apply(hop.tool, base, hop.output)
         })

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::{Class, Key, Object, Objects, Parameters, Setting};
 use crate::expr::Expression;
-use crate::graph::{Action, Argument, Builtin, Formula, ParameterId, Start, TypeId};
+use crate::graph::{Action, Argument, Builtin, Formula, ParameterId, Start, ToolId, TypeId};
 use crate::text::{Diagnostic, Source, Span};
 
 /// What the names in a formula are relative to.
@@ -12,8 +12,9 @@ use crate::text::{Diagnostic, Source, Span};
 pub struct Scope<'a> {
     directory: &'a Path,
     source: Option<&'a Source>,
-    /// In a tool's input, the object that the tool is applied to. Its parameters reach every step.
-    base: Option<Object>,
+    /// In a tool's input, the tool and the object that it is applied to, whose parameters reach
+    /// every step.
+    run: Option<(ToolId, Object)>,
     /// In a file of targets, that file and a test for the names of its virtual targets.
     siblings: Option<(Object, Defines<'a>)>,
 }
@@ -25,14 +26,14 @@ impl<'a> Scope<'a> {
         Scope {
             directory,
             source,
-            base: None,
+            run: None,
             siblings: None,
         }
     }
 
-    pub fn of_tool(package: &'a Path, base: Object) -> Self {
+    pub fn of_tool(package: &'a Path, tool: ToolId, base: Object) -> Self {
         Scope {
-            base: Some(base),
+            run: Some((tool, base)),
             ..Scope::new(package, None)
         }
     }
@@ -46,7 +47,8 @@ impl<'a> Scope<'a> {
     }
 
     fn inherited(&self) -> Parameters {
-        self.base.map_or(Parameters::NONE, |base| base.parameters)
+        self.run
+            .map_or(Parameters::NONE, |(_, base)| base.parameters)
     }
 
     fn locate(&self, fault: Diagnostic, span: Span) -> Diagnostic {
@@ -57,8 +59,12 @@ impl<'a> Scope<'a> {
     }
 
     fn tool_base(&self) -> Result<Object, Diagnostic> {
+        Ok(self.tool_run()?.1)
+    }
+
+    fn tool_run(&self) -> Result<(ToolId, Object), Diagnostic> {
         let misplaced = "only a tool's input can start with a type or a parameter";
-        self.base.ok_or_else(|| Diagnostic::new(misplaced))
+        self.run.ok_or_else(|| Diagnostic::new(misplaced))
     }
 }
 
@@ -104,7 +110,7 @@ impl Objects {
             Start::Path(path) => Some(self.start_path(path, formula.actions.first(), scope)),
             Start::String(text) => Some(self.word(text)),
             Start::Empty => Some(self.literal(b"")),
-            Start::Derived(ty) => Some(self.derived_input(scope.tool_base()?, *ty)?),
+            Start::Derived(ty) => Some(self.derived_input(scope.tool_run()?, *ty)?),
             Start::Parameter(parameter) => self.parameter_input(scope.tool_base()?, *parameter)?,
         };
         start
@@ -141,6 +147,7 @@ impl Objects {
         // Settings in a row are added together, or a long row would take quadratic time.
         for row in actions.chunk_by(are_settings) {
             let heir = match row[0] {
+                Action::Derive(ty, _) if ty == Builtin::Name.output() => object,
                 Action::Derive(..) | Action::Run(..) | Action::SecondOrder(..) => {
                     self.inherit(object, scope.inherited())
                 }
@@ -177,17 +184,27 @@ impl Objects {
     fn start_path(&mut self, path: &Path, first: Option<&Action>, scope: Scope) -> Object {
         match (scope.siblings, first) {
             (Some((file, defines)), Some(Action::Virtual(name)))
-                if path == Path::new(".") && defines(name) =>
+                if path.as_os_str() == "." && defines(name) =>
             {
                 file
             }
-            _ => self.source_in(scope.directory, path),
+            _ => self.host_file(scope.directory, path),
         }
     }
 
     /// `(:ty)`. The route has already led to `base`, so a pipe does not run again.
-    fn derived_input(&mut self, base: Object, ty: TypeId) -> Result<Object, Diagnostic> {
-        if self.is_a(base.id, ty) {
+    fn derived_input(
+        &mut self,
+        (tool, base): (ToolId, Object),
+        ty: TypeId,
+    ) -> Result<Object, Diagnostic> {
+        if self.graph[tool].has_output(ty) {
+            return Ok(self.apply(tool, base, ty));
+        }
+        let traits = self.traits(base.id);
+        // A base supertype does not count, since a tool may make a better one.
+        let is_one = |own| own == ty || self.graph.lineage(own).contains(&ty);
+        if is_one(traits.ty) || is_one(traits.declared) {
             return Ok(base.id.into());
         }
         self.derive(base, ty)

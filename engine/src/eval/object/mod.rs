@@ -5,6 +5,7 @@
 
 mod derive;
 mod formula;
+mod host_name;
 mod identity;
 mod key;
 mod name;
@@ -21,9 +22,10 @@ use indexmap::IndexMap;
 use indexmap::map::Slice;
 
 use super::Native;
-use crate::graph::{Graph, TypeId};
+use crate::graph::{Builtin, Graph, ToolKind, TypeId};
 use crate::route::Router;
 pub(super) use formula::Scope;
+use host_name::HostNames;
 pub(super) use identity::Identity;
 pub(super) use key::{Chore, Deferred, Key};
 use parameters::Setting;
@@ -71,6 +73,7 @@ pub struct Objects {
     parameters: IndexMap<Box<[Setting]>, Identity, RandomState>,
     natures: HashMap<TypeId, Nature>,
     natives: HashMap<ObjectId, Rc<dyn Native>>,
+    host_names: HostNames,
     /// The symbolic links that have decided what a `..` meant, and where they led.
     pub(super) links: Vec<(PathBuf, PathBuf)>,
 }
@@ -84,6 +87,7 @@ impl Objects {
             parameters: IndexMap::from_iter([(Box::default(), Identity::default())]),
             natures: HashMap::default(),
             natives: HashMap::default(),
+            host_names: HostNames::default(),
             links: Vec::new(),
         }
     }
@@ -230,6 +234,16 @@ impl Objects {
         let traits = self.traits(id);
         self.graph.is_a(traits.ty, ty)
             || (traits.declared != traits.ty && self.graph.is_a(traits.declared, ty))
+    }
+
+    /// If the object is a `:vir_dir`, the file of its targets.
+    pub(super) fn targets_behind(&self, id: ObjectId) -> Option<Object> {
+        match *self.key(id) {
+            Key::Run { tool, base } => {
+                matches!(self.graph[tool].kind, ToolKind::Builtin(Builtin::VirDir)).then_some(base)
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn native_of(&self, id: ObjectId) -> Option<Rc<dyn Native>> {

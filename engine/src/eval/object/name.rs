@@ -78,7 +78,18 @@ impl Objects {
             traits.ty
         };
         let cut = |text: &[u8]| text[..text.len().min(LONGEST_STEM)].replace(b"/", b"_");
-        let (stem, ty) = (cut(self.stem(id)), cut(&self.graph[ty].name));
+        // A compiler reads more from a suffix than the type, as whether `.F90` is preprocessed.
+        let suffix = match self.key(id) {
+            Key::Inline { name, .. } if ty != TypeId::FILE => name
+                .rfind_byte(b'.')
+                .filter(|&dot| self.graph.classify(&name[dot..]).0 == ty)
+                .map(|dot| &name[dot + 1..]),
+            _ => None,
+        };
+        let (stem, ty) = (
+            cut(self.stem(id)),
+            cut(suffix.unwrap_or(&self.graph[ty].name)),
+        );
         let number = traits.identity.to_string();
         OsString::from_vec(bstr::join(".", [&stem, number.as_bytes(), &ty]))
     }

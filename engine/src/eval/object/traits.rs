@@ -106,6 +106,14 @@ impl Objects {
         }
     }
 
+    /// Whether `value` comes out of a pipe with a type that a target's `name` overrules.
+    ///
+    /// A pipe only hands on the type of its input, which says little of what a generator prints.
+    pub(in crate::eval) fn is_retyped_by(&mut self, value: ObjectId, name: &[u8]) -> bool {
+        let traits = *self.traits(value);
+        self.nature(traits.declared).is_pipe && !self.is_a(value, self.graph.classify(name).0)
+    }
+
     /// Types a generic object by what is left of its origin's name without one more pattern.
     fn strip_pattern(&self, traits: &mut Traits) {
         let mut root = self.key(traits.origin).own_name().unwrap_or_default();

@@ -1,5 +1,6 @@
 //! The targets that a file defines, with those of the files nested in it.
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
@@ -46,6 +47,10 @@ impl Defined {
             Entry::Target(target) => target,
             Entry::Nested(_) => unreachable!("only targets are defined"),
         }
+    }
+
+    pub fn place_of_text(&self) -> Option<(PathBuf, usize)> {
+        self.target().place_of_text(&self.entries.source)
     }
 
     pub fn fault(&self, message: &str) -> Diagnostic {
@@ -113,39 +118,34 @@ impl Definitions {
 
     /// The object to the right of a target's `==`.
     pub fn value(&self, task: &mut Task, defined: &Defined) -> Result<Object, Halt> {
-        let Target {
-            name,
-            is_virtual,
-            definition,
-            span,
-            ..
-        } = defined.target();
-        match definition {
+        let target = defined.target();
+        match &target.definition {
             Definition::Expression(expression) => {
                 let object = self.resolve(task, expression, &defined.entries);
-                Ok(object.map_err(|fault| fault.at(&defined.entries.source, *span))?)
+                Ok(object.map_err(|fault| fault.at(&defined.entries.source, target.span))?)
             }
-            Definition::Text { .. } => {
-                let (file, name, is_virtual) = (self.file, name.as_slice().into(), *is_virtual);
-                Ok(task
-                    .objects()
-                    .intern(Key::Inline {
-                        file,
-                        name,
-                        is_virtual,
-                    })
-                    .into())
-            }
+            Definition::Text { .. } => Ok(self.text(task, defined)),
         }
     }
 
+    /// The file that holds a target's text, and has the type of its name.
+    pub fn text(&self, task: &mut Task, defined: &Defined) -> Object {
+        let key = Key::Inline {
+            file: self.file,
+            name: defined.target().name.as_slice().into(),
+            is_virtual: defined.target().is_virtual,
+        };
+        task.objects().intern(key).into()
+    }
+
+    /// Names start at the directory of the outermost file, wherever a nested one lies.
     fn resolve(
         &self,
         task: &mut Task,
         expression: &Expression,
         place: &Entries,
     ) -> Result<Object, Diagnostic> {
-        let directory = task.directory_of(place.file.into());
+        let directory = task.directory_of(self.file.into());
         let defines = |name: &[u8]| self.get(name, true).is_some();
         let scope = Scope::new(&directory, Some(&place.source)).among(self.file.into(), &defines);
         task.objects().resolve_in(expression.clone(), scope)

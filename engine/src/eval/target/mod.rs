@@ -62,15 +62,32 @@ pub(super) fn source(task: &mut Task, path: &Path) -> Result<Value, Halt> {
 /// A symbolic link may lead to a target.
 fn follow_link(task: &mut Task, path: &Path) -> Result<(), Halt> {
     if let (Ok(destination), Some(directory)) = (path.read_link(), path.parent()) {
-        let destination = task.objects().source_in(directory, &destination);
-        // Links under /proc name things that are no paths, and can be opened all the same.
-        let node = task.tolerate(destination.id)?;
-        match task.evaluator.nodes[node].status {
-            Status::NoFile => {}
-            status => task.absorb(status)?,
-        }
+        let destination = task.objects().host_file(directory, &destination);
+        build_destination(task, destination)?;
     }
     Ok(())
+}
+
+/// The same for a file in a derived directory, which may also lie beyond a link to a directory.
+pub(super) fn follow_links(task: &mut Task, path: &Path) -> Result<(), Halt> {
+    let (Some(directory), Some(name)) = (path.parent(), path.file_name()) else {
+        return Ok(());
+    };
+    match directory.canonicalize() {
+        Ok(physical) if physical != directory && task.evaluator.is_persistent() => {
+            let destination = task.objects().host_file(&physical, name.as_ref());
+            build_destination(task, destination)
+        }
+        _ => follow_link(task, path),
+    }
+}
+
+fn build_destination(task: &mut Task, destination: Object) -> Result<(), Halt> {
+    // Links under /proc name things that are no paths, and can be opened all the same.
+    match task.settle(destination)? {
+        Status::NoFile => Ok(()),
+        status => task.absorb(status),
+    }
 }
 
 /// Looks at a host file, and reads it only if its stamp has changed.
@@ -114,7 +131,7 @@ fn copy(
     let copied = disk::copy(&task.evaluator.path(value), path, wanted.is_executable);
     copied.map_err(|error| Halt::io("write", path, &error))?;
     task.evaluator
-        .copied
+        .written
         .insert(task.id, task.evaluator.agenda.started);
     Ok(examine(task))
 }
@@ -137,10 +154,16 @@ pub(super) fn virtual_target(task: &mut Task, file: ObjectId, name: &[u8]) -> Re
         ));
     };
     task.is_command = defined.target().is_command;
-    definitions.value(task, defined).map(Value::Reference)
+    let value = definitions.value(task, defined)?;
+    let end = task.dereference(value)?;
+    if task.objects().is_retyped_by(end.id, name) {
+        let id = definitions.text(task, defined).id;
+        return Ok(Value::Reference(Object { id, ..end }));
+    }
+    Ok(Value::Reference(value))
 }
 
-/// The text of a text target.
+/// The text of a target that has the type of its name: as it is written, or as a pipe gives it.
 pub(super) fn inline(
     task: &mut Task,
     file: ObjectId,
@@ -148,18 +171,19 @@ pub(super) fn inline(
     is_virtual: bool,
 ) -> Result<Value, Halt> {
     let definitions = Definitions::of(task, file)?;
-    match definitions
-        .get(name, is_virtual)
-        .map(|defined| &defined.target().definition)
-    {
-        Some(Definition::Text {
+    let gone = || Halt::error(format!("`{}` is no longer a target", name.as_bstr()));
+    let defined = definitions.get(name, is_virtual).ok_or_else(gone)?;
+    match &defined.target().definition {
+        Definition::Text {
             contents,
             executable,
-        }) => task.write(contents, *executable),
-        _ => Err(Halt::error(format!(
-            "`{}` is no longer a text target",
-            name.as_bstr()
-        ))),
+        } => task.write(contents, *executable),
+        Definition::Expression(_) => {
+            let value = definitions.value(task, defined)?;
+            let (_, file) = task.file(value)?;
+            let contents = task.read(value)?;
+            task.write(&contents, file.is_executable)
+        }
     }
 }
 

@@ -44,7 +44,7 @@ impl Task<'_> {
             (Input::Word(text), _) => Ok(Some(objects.word(text))),
             (Input::Object(formula, _), Key::Run { tool, base }) => {
                 let graph = objects.graph().clone();
-                let scope = Scope::of_tool(&graph[graph[tool].package].directory, base);
+                let scope = Scope::of_tool(&graph[graph[tool].package].directory, tool, base);
                 Ok(objects.formula(formula, scope)?)
             }
             (Input::Object(..), _) => Err(Halt::error("only a tool of the graph has inputs")),
@@ -187,6 +187,15 @@ impl Task<'_> {
         !cut.is_empty() && cut.contains(&(self.id, id))
     }
 
+    /// Asks for an input that the tool can do without, so that a circle may be cut there.
+    pub(in crate::eval) fn leniently<T>(&mut self, ask: impl FnOnce(&mut Self) -> T) -> T {
+        let before = self.awaited.len();
+        let answer = ask(self);
+        let edges = self.awaited[before..].iter().map(|&input| (self.id, input));
+        self.evaluator.cycles.lenient.extend(edges);
+        answer
+    }
+
     /// Halts if anything that was asked for is not ready.
     pub(in crate::eval) fn ready(&self) -> Result<(), Halt> {
         if self.awaited.is_empty() {
@@ -219,6 +228,8 @@ impl Task<'_> {
         let node = self.need(object.id)?;
         match self.evaluator.nodes[node].file() {
             Some(file) => Ok((object.id, *file)),
+            // The first round of a circle has no previous file to go by.
+            None if node != object.id => Err(Halt::Aborted),
             None => Err(Halt::error(format!(
                 "`{}` is not a file",
                 self.objects().name(object)
@@ -233,11 +244,24 @@ impl Task<'_> {
             return Ok(Source::inline(text));
         }
         let path = self.path(object)?;
-        let name = match self.evaluator.objects.source_path(object) {
-            Some(_) => path.clone(),
-            None => self.objects().name(object.id.into()).into(),
+        let (name, line) = match self.place_of(object.id)? {
+            Some(place) => place,
+            None if self.evaluator.is_source(object.id) => (path.clone(), 1),
+            None => (self.objects().name(object.id.into()).into(), 1),
         };
-        Source::read_as(&path, &name).map_err(|fault| self.unreadable(fault))
+        let source = Source::read_as(&path, &name).map_err(|fault| self.unreadable(fault))?;
+        Ok(source.starting_at_line(line))
+    }
+
+    /// Where a text target stands. Its Odinfile is parsed once, however many texts are asked about.
+    fn place_of(&mut self, text: ObjectId) -> Result<Option<(PathBuf, usize)>, Halt> {
+        if let Key::Inline { file, .. } = *self.evaluator.objects.key(text) {
+            let definitions = self.objects().chore(Chore::Definitions, file);
+            if self.evaluator.nodes[definitions].is_current() {
+                self.tolerate(definitions)?;
+            }
+        }
+        Ok(self.evaluator.place_of(text))
     }
 
     /// A file that was there a moment ago may be back in the next round.

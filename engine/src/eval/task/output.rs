@@ -127,6 +127,8 @@ impl Task<'_> {
             result => result.map(drop),
         }
         .map_err(|error| Halt::io("write", &path, &error))?;
+        let now = self.evaluator.agenda.started;
+        self.evaluator.written.insert(output, now);
         Ok(self.evaluator.examine(output, None))
     }
 

@@ -4,13 +4,15 @@ use std::fs;
 use std::path::PathBuf;
 use std::rc::Rc;
 
+use foldhash::HashSet;
+
 use super::lists::Walk;
 use super::{Attempt, Halt, Task};
 use crate::eval::database::Table;
 use crate::eval::node::Checked;
 use crate::eval::object::ObjectId;
 use crate::eval::target::{self, Definitions};
-use crate::eval::{Ran, disk};
+use crate::eval::{Evaluator, Ran, disk};
 use crate::step::{Outcome, Refusal, Source, Step};
 
 /// How often a step runs again because something that it read was edited under it.
@@ -25,7 +27,7 @@ pub struct Work {
     pub(crate) started: usize,
     pub(crate) partial: Option<Rc<Definitions>>,
     pub(super) walk: Option<Walk>,
-    /// The host files that its observed steps read or sought, step by step.
+    /// The files that its observed steps read or sought, step by step.
     consulted: Vec<Rc<[ObjectId]>>,
     reruns: usize,
     scratch: Option<PathBuf>,
@@ -52,7 +54,7 @@ impl Drop for Work {
 impl Task<'_> {
     /// Runs `step` on the pool. When the task is started again, its n-th call gives the n-th result.
     ///
-    /// A target among the files that an observed step read or sought is brought up to date, and
+    /// A target or derived file that an observed step read or sought is brought up to date, and
     /// if that changes it, the step runs again.
     pub fn run(&mut self, mut step: Step) -> Result<Rc<Ran>, Halt> {
         if let Some(ran) = self.ran()? {
@@ -98,7 +100,7 @@ impl Task<'_> {
         if let Ok(outcome) = &ran.outcome
             && self.is_opaque
             && self.evaluator.is_persistent()
-            && self.is_overtaken(index, outcome)?
+            && self.is_overtaken(index, &ran.step, outcome)?
         {
             let work = self.work();
             work.runs.truncate(index);
@@ -112,10 +114,15 @@ impl Task<'_> {
     }
 
     /// Whether the step has to run again, because a file that it consulted has changed.
-    fn is_overtaken(&mut self, index: usize, outcome: &Outcome) -> Result<bool, Halt> {
-        let consulted = self.consulted(index, outcome);
+    fn is_overtaken(&mut self, index: usize, step: &Step, outcome: &Outcome) -> Result<bool, Halt> {
+        let consulted = self.consulted(index, step, outcome);
         self.inputs.extend(consulted.iter());
-        let targets = target::among(self, &consulted)?;
+        let mut targets = target::among(self, &consulted)?;
+        targets.extend(
+            consulted
+                .iter()
+                .filter(|&&id| !self.evaluator.is_source(id)),
+        );
         self.each(&targets, |task, &target| task.need(target))?;
         let work = self.work();
         let (started, is_last) = (work.started, work.runs.len() == index + 1);
@@ -127,26 +134,30 @@ impl Task<'_> {
             work.reruns += 1;
             return Ok(true);
         }
-        let was_copied = |target| {
+        let was_written = |target| {
             self.evaluator
-                .copied
+                .written
                 .get(target)
                 .is_some_and(|&time| time >= started)
         };
-        Ok(is_last && targets.iter().any(was_copied))
+        Ok(is_last && targets.iter().any(was_written))
     }
 
-    fn consulted(&mut self, index: usize, outcome: &Outcome) -> Rc<[ObjectId]> {
+    fn consulted(&mut self, index: usize, step: &Step, outcome: &Outcome) -> Rc<[ObjectId]> {
         if let Some(known) = self.work().consulted.get(index) {
             return known.clone();
         }
         let mut paths = outcome.read();
         paths.extend(outcome.sought());
-        paths.retain(|path| !self.evaluator.home.owns(path));
-        let consulted: Rc<[_]> = paths
-            .iter()
-            .map(|path| self.objects().source(path).id)
-            .collect();
+        let given: HashSet<_> = step.inputs.iter().collect();
+        let Evaluator { home, objects, .. } = &mut *self.evaluator;
+        // It may have come to a derived file by a link, as in a `:vir_dir`.
+        let object = |path: &PathBuf| match home.owns(path) {
+            true if given.contains(path) => None,
+            true => objects.holder_of(path),
+            false => Some(objects.source(path).id),
+        };
+        let consulted: Rc<[_]> = paths.iter().filter_map(object).collect();
         for &source in consulted.iter() {
             self.evaluator.verify(source, Checked::Everything);
         }

@@ -84,7 +84,7 @@ fn argument(task: &mut Task, input: &Input) -> Result<Operand, Halt> {
         }
         _ => reliance(input),
     };
-    let object = match task.dereference(object) {
+    let object = match ask(task, reliance, |task| task.dereference(object)) {
         // The tool is given a path with nothing at it.
         Err(Halt::Aborted) if reliance != Reliance::Value => {
             return operand(task, object, Reliance::Name);
@@ -106,12 +106,19 @@ fn need(task: &mut Task, input: &Input) -> Result<Vec<Operand>, Halt> {
         return Ok(Vec::new());
     };
     let reliance = reliance(input);
-    let flat = task.flat(object, Repeats::Drop)?;
+    let flat = ask(task, reliance, |task| task.flat(object, Repeats::Drop))?;
     let operands = task.each(flat.leaves, |task, leaf| operand(task, leaf, reliance))?;
     if reliance == Reliance::Value {
         task.absorb(flat.status)?;
     }
     Ok(operands)
+}
+
+fn ask<'a, T>(task: &mut Task<'a>, reliance: Reliance, ask: impl FnOnce(&mut Task<'a>) -> T) -> T {
+    match reliance {
+        Reliance::Value => ask(task),
+        Reliance::AnyStatus | Reliance::Name => task.leniently(ask),
+    }
 }
 
 fn reliance(input: &Input) -> Reliance {
@@ -136,9 +143,7 @@ fn operand(task: &mut Task, object: Object, reliance: Reliance) -> Result<Operan
     let node = match reliance {
         Reliance::Name => None,
         Reliance::Value => Some(task.need(id)?),
-        Reliance::AnyStatus => Some(task.tolerate(id).inspect_err(|_| {
-            task.evaluator.cycles.lenient.insert((task.id, id));
-        })?),
+        Reliance::AnyStatus => Some(task.leniently(|task| task.tolerate(id))?),
     };
     let path = task.location(object);
     let mut file = node.and_then(|node| task.evaluator.nodes[node].file().copied());

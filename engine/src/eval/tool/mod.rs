@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::node::Value;
 use super::object::{ObjectId, Scope};
-use super::{Class, Halt, Object, Status, Task, builtin, compile, disk};
+use super::{Class, Halt, Object, Status, Task, builtin, compile, disk, target};
 use crate::expr;
-use crate::graph::{Input, ToolId, ToolKind};
+use crate::graph::{Input, Reliance, ToolId, ToolKind};
 use crate::text::Diagnostic;
 pub(super) use reference::{apply, parameter_file, through};
 pub(super) use second_order::{second_order, unfolding};
@@ -28,8 +28,7 @@ pub(super) fn run(task: &mut Task, tool: ToolId, base: Object) -> Result<Value, 
             task.run_native(native.as_deref())
         }
         ToolKind::Collect | ToolKind::ReadList | ToolKind::ReadReference => {
-            let needs = named(task, &tool.needs)?;
-            let needs = task.each(needs, Task::build);
+            let needs = task.each(&tool.needs, need);
             let mut members = named(task, &tool.inputs)?;
             if !matches!(tool.kind, ToolKind::Collect) {
                 members = task.each(members, read_list)?.concat();
@@ -37,6 +36,15 @@ pub(super) fn run(task: &mut Task, tool: ToolId, base: Object) -> Result<Value, 
             needs?;
             hold(task, members)
         }
+    }
+}
+
+/// Brings an input after NEEDS as far as its mark asks.
+fn need(task: &mut Task, input: &Input) -> Result<(), Halt> {
+    match (task.input(input)?, input) {
+        (Some(object), Input::Object(_, Reliance::Value)) => task.build(object).map(drop),
+        (Some(object), Input::Object(_, Reliance::AnyStatus)) => task.settle(object).map(drop),
+        _ => Ok(()),
     }
 }
 
@@ -74,6 +82,9 @@ pub(super) fn hold(task: &mut Task, members: Vec<Object>) -> Result<Value, Halt>
 /// The objects that a file names, or the entries of a directory.
 pub(super) fn read_list(task: &mut Task, object: Object) -> Result<Vec<Object>, Halt> {
     let object = task.dereference(object)?;
+    if let Some(file) = task.evaluator.objects.targets_behind(object.id) {
+        return builtin::virtual_directory::targets(task, file);
+    }
     let path = task.path(object)?;
     if path.is_dir() {
         let entries =
@@ -114,8 +125,13 @@ pub(super) fn output(task: &mut Task, run: ObjectId) -> Result<Value, Halt> {
 /// A file in a derived directory.
 pub(super) fn element(task: &mut Task, directory: ObjectId) -> Result<Value, Halt> {
     task.need(directory)?;
+    let path = task.location(task.object());
+    target::follow_links(task, &path)?;
+    // A search may try `../x.h` in any directory, and nothing lies above a derived one.
+    let is_within = !path.ends_with("..");
     task.evaluator
         .examine(task.id, None)
+        .filter(|_| is_within)
         .map(Value::File)
         .ok_or_else(|| {
             let (label, name) = (
