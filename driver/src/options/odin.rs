@@ -4,6 +4,7 @@
 
 use std::env;
 use std::ffi::OsString;
+use std::num::NonZero;
 use std::path::PathBuf;
 
 use clap::error::ErrorKind;
@@ -125,9 +126,18 @@ const TAKE_NO_COMMANDS: [&str; 16] = [
 #[derive(Args)]
 #[group(skip)]
 pub(crate) struct ShellOptions {
-    /// Odin commands to run; with none, they are read from standard input
+    /// Odin commands to run; with none, those on standard input, or the target %default
     #[arg(value_name = "COMMAND", value_hint = ValueHint::AnyPath, conflicts_with_all = TAKE_NO_COMMANDS)]
     pub commands: Vec<OsString>,
+    /// Run at most N tools at once; the default is the number of processors
+    #[arg(short = 'j', long, value_name = "N", conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub jobs: Option<NonZero<usize>>,
+    /// Show each tool's whole command
+    #[arg(short = 'v', long, conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub verbose: bool,
+    /// Give the prompt, even where there is a target %default
+    #[arg(short = 'i', long, conflicts_with = "commands", conflicts_with_all = TAKE_NO_COMMANDS)]
+    pub interactive: bool,
     /// Drop all derived objects first
     #[arg(short = 'r', conflicts_with_all = TAKE_NO_COMMANDS)]
     pub reset: bool,

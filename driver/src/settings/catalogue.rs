@@ -101,6 +101,16 @@ const LOCAL: &[Definition] = &[
         about: "Folders that hold checkouts, separated by colons. A compiler's paths below them are made relative, so that checkouts share results.",
         apply: |settings, text| value::paths(text).map(|paths| settings.base_directories = paths),
     },
+    Definition {
+        key: "packages",
+        variable: "ODINPROJECTPKGS",
+        form: Form::Paths,
+        // They can do no more than the Odinfile beside them, and the links never load them.
+        scope: Scope::Anywhere,
+        default: "",
+        about: "A project's own tool packages and libraries of them, separated by colons. They come before those of ODINPATH, and need no installing.",
+        apply: |settings, text| value::paths(text).map(|paths| settings.packages = paths),
+    },
 ];
 
 pub(crate) fn definitions() -> impl Iterator<Item = &'static Definition> {

@@ -40,6 +40,8 @@ pub(crate) struct Settings {
     pub disabled: bool,
     /// Links make the paths below these folders relative.
     pub base_directories: Vec<PathBuf>,
+    /// The project's own packages and libraries.
+    pub packages: Vec<PathBuf>,
     pub remote: remote::Remote,
     allowed_projects: Vec<PathBuf>,
     home: Option<PathBuf>,

@@ -83,14 +83,17 @@ fn files(session: &mut Session, folder: &str) -> Vec<String> {
 
 /// The targets that a file, or a directory's Odinfile, defines itself.
 fn targets(session: &mut Session, holder: &str, are_virtual: bool) -> Vec<String> {
-    let file = host_path(session, holder).map(|path| {
-        if path.is_dir() {
-            path.join("Odinfile")
-        } else {
-            path
-        }
-    });
-    let source = file
+    let path = host_path(session, holder);
+    path.map_or(Vec::new(), |path| targets_in(session, &path, are_virtual))
+}
+
+/// The same for the file or directory at `path`.
+pub(super) fn targets_in(session: &Session, path: &Path, are_virtual: bool) -> Vec<String> {
+    let file = match path.is_dir() {
+        true => path.join("Odinfile"),
+        false => path.to_owned(),
+    };
+    let source = Some(file)
         .filter(|file| file.is_file())
         .and_then(|file| Source::read(&file).ok());
     let entries = source.and_then(|source| odinfile::parse(&source, &*session.graph).ok());

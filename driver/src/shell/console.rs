@@ -5,17 +5,22 @@
 use std::ffi::OsStr;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
+use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use bstr::ByteSlice;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use odin_engine::eval::{Built, Job, Message, Progress, Ran, Reporter, Status};
 use odin_engine::signals;
-use odin_engine::step::{self, Step, Watch};
+use odin_engine::step::{self, Kind, Step, Watch};
 use odin_engine::text::Diagnostic;
 
 use super::session::{Done, Stop};
 use super::variables::{Detail, Values};
+
+/// From this LogLevel on, the log has the tools' commands in place of short lines.
+pub(super) const WHOLE_COMMANDS: u8 = 3;
 
 /// Writes what a command was asked for.
 pub(super) fn print(text: impl AsRef<[u8]>) -> Done {
@@ -100,7 +105,7 @@ impl Console {
     fn show(&self, message: &Message) {
         self.interject(|| {
             note(message.heading());
-            let _ = io::stderr().write_all(&message.text);
+            let _ = io::stderr().write_all(&relative_places(&message.text, &self.directory));
         });
     }
 
@@ -137,6 +142,23 @@ impl Console {
         line.set_message(labels.join(", "));
     }
 
+    /// What the log says of a step that has run.
+    fn describe(&self, job: &Job, step: &Step) -> String {
+        let label = job.label.to_string();
+        let source = step.inputs.first();
+        visible(&match (&step.watch, step.kind, source) {
+            (Watch::Observed(_), ..) if self.log_level >= WHOLE_COMMANDS => self.command_line(step),
+            (_, Kind::Compile | Kind::Fortran, Some(source)) => {
+                format!(
+                    "compile {}",
+                    self.shorten(step.directory.join(source).as_ref())
+                )
+            }
+            (_, Kind::Link, _) => format!("link {label}"),
+            _ => label,
+        })
+    }
+
     /// The step's command, short enough to read.
     fn command_line(&self, step: &Step) -> String {
         let program = step.call_name.as_deref().or(step.program.file_name());
@@ -171,6 +193,26 @@ pub(crate) fn label_of(name: &OsStr) -> String {
     .join(".")
 }
 
+/// Makes each `/directory/file:` in a message `file:`, as an editor that ran `odin` expects it.
+fn relative_places(text: &[u8], directory: &Path) -> Vec<u8> {
+    let prefix = [directory.as_os_str().as_bytes(), b"/"].concat();
+    let (mut short, mut copied) = (Vec::new(), 0);
+    for at in text.find_iter(&prefix) {
+        let rest = &text[at + prefix.len()..];
+        let starts_word = text[..at].last().is_none_or(u8::is_ascii_whitespace);
+        if starts_word
+            && rest
+                .find_byteset(":\n")
+                .is_some_and(|end| rest[end] == b':')
+        {
+            short.extend(&text[copied..at]);
+            copied = at + prefix.len();
+        }
+    }
+    short.extend(&text[copied..]);
+    short
+}
+
 fn live_line() -> ProgressBar {
     let style = ProgressStyle::with_template("[{pos}/{len}] {elapsed} {wide_msg}");
     let line = ProgressBar::new(0)
@@ -203,11 +245,7 @@ impl Reporter for Console {
         // What an observed tool prints becomes its messages. An EXEC tool echoes its own commands.
         let is_observed = matches!(ran.step.watch, Watch::Observed(_));
         if self.log_level > 0 {
-            let what = if is_observed {
-                self.command_line(&ran.step)
-            } else {
-                visible(&job.label.to_string())
-            };
+            let what = self.describe(job, &ran.step);
             self.log(
                 1,
                 format_args!("[{}/{}] {what}", progress.done, progress.total),
@@ -235,7 +273,10 @@ impl Reporter for Console {
     fn copying(&mut self, target: &Path) {
         self.log(
             2,
-            format_args!("** Copying up-to-date value into {}", target.display()),
+            format_args!(
+                "** Copying up-to-date value into {}",
+                self.shorten(target.as_ref())
+            ),
         );
     }
 

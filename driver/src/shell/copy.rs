@@ -5,11 +5,11 @@ use std::fs::{self, Permissions};
 use std::io::{self, Read, Write};
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::os::unix::fs::{PermissionsExt, symlink};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use bstr::ByteSlice;
 use odin_engine::eval::{Content, File, Item};
-use odin_engine::expr::{Expression, Variables};
+use odin_engine::expr::{EscapedPath, Expression, Root, Variables};
 use odin_engine::paths::is_stream;
 use odin_engine::signals;
 use odin_engine::text::{Diagnostic, Source};
@@ -29,6 +29,11 @@ pub(super) fn items(content: &Content) -> &[Item] {
 impl Session {
     pub(super) fn copy(&mut self, from: Expression, to: Expression, source: &Source) -> Done {
         let name = to.to_string();
+        let spelling = match (&to.root, &to.operations[..]) {
+            (Root::Path(path), []) => path.clone(),
+            _ => PathBuf::new(),
+        };
+        let is_folder = spelling.as_os_str().as_bytes().ends_with(b"/");
         let to = self.host_path(to, source)?;
         let to = to.ok_or_else(|| {
             Diagnostic::new(format!(
@@ -36,20 +41,23 @@ impl Session {
             ))
         })?;
         self.refuse_target(&to)?;
+        if !is_folder && matches!((&from.root, &from.operations[..]), (Root::Path(_), [])) {
+            refuse_slip(&spelling, &to)?;
+        }
         let built = self.make(from, source)?;
         let done = match &built.content {
             Content::Nothing => Err(Diagnostic::new("this object has no value to copy").into()),
             Content::One(Item::File(file)) if file.is_directory => {
                 self.copy_directory(&file.path, &to)
             }
-            content if to.is_dir() => items(content)
+            content if is_folder || to.is_dir() => items(content)
                 .iter()
                 .try_for_each(|item| self.copy_into(item, &to)),
             Content::One(item) => self.copy_item(item, &to),
             Content::List(_) => Err(Diagnostic::new(format!(
                 "`{name}` is not a directory, so a list cannot be copied into it"
             ))
-            .hint("`:cat` joins a list's elements into one file")
+            .hint("a `/` at the end makes the directory, and `:cat` joins a list into one file")
             .into()),
         };
         to.ancestors()
@@ -120,9 +128,7 @@ impl Session {
                 Diagnostic::new(format!("cannot copy {} into itself", from.display())).into(),
             );
         }
-        if !to.is_dir() {
-            fs::create_dir(to).map_err(unwritable)?;
-        }
+        self.make_folder(to)?;
         for entry in fs::read_dir(from).map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?;
             let (from, to) = (entry.path(), to.join(entry.file_name()));
@@ -142,8 +148,21 @@ impl Session {
         Ok(())
     }
 
+    /// Makes a folder and those above it, and has the evaluator look at all that this changes.
+    fn make_folder(&mut self, folder: &Path) -> Result<(), Diagnostic> {
+        let missing = folder.ancestors().take_while(|path| !path.is_dir()).count();
+        if missing > 0 {
+            fs::create_dir_all(folder).map_err(|error| Diagnostic::io("make", folder, &error))?;
+            for changed in folder.ancestors().take(missing + 1) {
+                self.evaluator.test(changed);
+            }
+        }
+        Ok(())
+    }
+
     fn write(&mut self, to: &Path, contents: impl Read, executable: bool) -> Done {
         self.refuse_target(to)?;
+        self.make_folder(to.parent().unwrap_or(to))?;
         replace(to, contents, executable).map_err(|error| Diagnostic::io("write", to, &error))?;
         if let Some(watched) = &mut self.watched {
             watched.accept(to);
@@ -208,6 +227,18 @@ impl Session {
         let copy = folder.path().join(copy_name(&file));
         fs::copy(&file.path, &copy).map_err(uncopied)?;
         self.shell(&editor, &[copy.as_os_str()])
+    }
+}
+
+/// Odin 1.17 refuses `file > folder/name` if there is no such folder, and so do we.
+fn refuse_slip(spelling: &Path, to: &Path) -> Result<(), Diagnostic> {
+    let parts: Vec<_> = spelling.components().collect();
+    match (&parts[..], to.parent()) {
+        ([Component::Normal(name), _], Some(folder)) if !folder.exists() => {
+            let fault = Diagnostic::new(format!("there is no folder {}", name.display()));
+            Err(fault.hint(format!("`> ./{}` makes it", EscapedPath(spelling))))
+        }
+        _ => Ok(()),
     }
 }
 

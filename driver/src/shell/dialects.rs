@@ -41,7 +41,7 @@ fn dispatch(options: &DialectOptions, shell: &ShellOptions, settings: &Settings)
     if let Some(folder) = &options.derive_model {
         io::stdout().write_all(&build::derive_model(&engine, folder)?)?;
     } else if options.dialect.is_some() {
-        let view = View::open(engine.runner.cache(), view::enclosing())?;
+        let view = View::open(engine.runner.cache(), view::enclosing(), &[])?;
         if shell.reset || shell.reinstall {
             view.load(shell, true)?;
         }

@@ -11,6 +11,9 @@ use odin_engine::text::{Diagnostic, Source};
 
 use super::session::{Done, Session};
 
+/// What the variables of an install target are when they are not set.
+const DEFAULTS: [(&str, &str); 2] = [("DESTDIR", ""), ("PREFIX", "/usr/local")];
+
 impl Variables for Session {
     fn value(&self, name: &[u8]) -> Result<Cow<'_, [u8]>, Diagnostic> {
         let mut known = self
@@ -19,8 +22,10 @@ impl Variables for Session {
         if let Some((_, value)) = known.next() {
             return Ok(value.as_bytes().into());
         }
+        let default = DEFAULTS.iter().find(|(known, _)| known.as_bytes() == name);
         env::var_os(OsStr::from_bytes(name))
             .map(|value| value.into_vec().into())
+            .or(default.map(|(_, value)| value.as_bytes().into()))
             .ok_or_else(|| {
                 let ours = self.environment().map(|(name, _)| name.to_owned());
                 let names = ours

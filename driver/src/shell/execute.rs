@@ -67,7 +67,10 @@ impl Session {
         } else {
             &file.path
         };
-        let source = Source::read_as(&file.path, name)?;
+        let place = self.evaluator.place_of_text(&file.path);
+        let (name, line) = place.unwrap_or((name.to_owned(), 1));
+        let name = name.strip_prefix(&self.start).unwrap_or(&name);
+        let source = Source::read_as(&file.path, name)?.starting_at_line(line);
         let outer = std::mem::replace(&mut self.directory, file.home.clone());
         self.depth += 1;
         let done = self.run(&source);

@@ -1,6 +1,6 @@
 //! The answers to `?`. Completion at the prompt draws on the same lists.
 
-use odin_engine::eval::Object;
+use odin_engine::eval::{Object, Silent};
 use odin_engine::expr::{Escaped, Expression, Name, Topic};
 use odin_engine::graph::{Help, Pattern, TypeId};
 use odin_engine::route::ParameterSet;
@@ -58,6 +58,14 @@ impl Session {
             text += "There are none.\n";
         }
         print(text)
+    }
+
+    /// Whether a query is the word `help`, where no file or target has that name.
+    pub(super) fn asks_for_help(&mut self, query: &Expression) -> bool {
+        let file = self.directory.join("help");
+        *query == Expression::path("help")
+            && !file.exists()
+            && !self.evaluator.is_target(&file, &mut Silent)
     }
 
     /// All that could stand at the `?`, for the topics that have such a list.

@@ -6,6 +6,7 @@
 mod completion;
 mod console;
 mod copy;
+mod default_target;
 pub(crate) mod dialects;
 mod environment;
 mod execute;
@@ -21,7 +22,7 @@ mod view;
 mod watch;
 
 use std::ffi::OsString;
-use std::io::{self, IsTerminal};
+use std::io::{self, BufRead, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::process::ExitCode;
 
@@ -54,9 +55,19 @@ fn interpret(session: &mut Session, options: &ShellOptions) -> Done {
         watch::watch(session, &commands)
     } else if !commands.is_empty() {
         session.run_each(&commands)
+    } else if wants_default(session, options) {
+        session.build_default()
     } else if io::stdin().is_terminal() {
         prompt::converse(session)
     } else {
         input::run_standard_input(session)
     }
+}
+
+/// Commands on standard input come before the default target.
+fn wants_default(session: &Session, options: &ShellOptions) -> bool {
+    let is_empty = || io::stdin().lock().fill_buf().is_ok_and(<[u8]>::is_empty);
+    !(options.interactive || options.reset || options.reinstall)
+        && session.defines_default(&session.directory)
+        && (io::stdin().is_terminal() || is_empty())
 }

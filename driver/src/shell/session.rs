@@ -6,14 +6,14 @@ use std::{env, io};
 
 use bstr::ByteSlice;
 use odin_engine::eval::{Built, Evaluator, Object};
-use odin_engine::expr::{Command, Expression, Root, Script};
+use odin_engine::expr::{Command, Expression, Root, Script, Topic};
 use odin_engine::graph::Graph;
 use odin_engine::signals;
 use odin_engine::step::Runner;
 use odin_engine::text::{Diagnostic, Source, Span};
 
 use super::completion::correction;
-use super::console::{Console, complain, note};
+use super::console::{Console, WHOLE_COMMANDS, complain, note};
 use super::variables::{Detail, Values, Verification};
 use super::view::{self, View};
 use super::watch::Watched;
@@ -43,6 +43,8 @@ pub(super) struct Session {
     pub values: Values,
     /// Where relative names start, and where host commands run.
     pub directory: PathBuf,
+    /// Where `odin` started, and so where the paths in its messages do.
+    pub start: PathBuf,
     /// How many scripts are running, one within another.
     pub depth: usize,
     /// Whether another program may have changed files since they were last looked at.
@@ -66,13 +68,17 @@ impl Session {
             settings.use_cache(root);
         }
         let mut values = Values::from_environment(&settings)?;
+        values.max_builds = options.jobs.map(usize::from).or(values.max_builds);
+        if options.verbose {
+            values.log_level = values.log_level.max(WHOLE_COMMANDS);
+        }
         if is_nested {
             values.log_level = 0;
         }
         let directory =
             env::current_dir().map_err(|error| Diagnostic::io("find", Path::new("."), &error))?;
         let runner = Arc::new(settings.runner());
-        let view = View::open(runner.cache(), enclosing)?;
+        let view = View::open(runner.cache(), enclosing, &settings.packages)?;
         let mut graph = view.load(options, values.log_level == 0)?;
         let natives = classic::add_packages(&options.descr, &mut graph)?;
         let graph = Arc::new(graph);
@@ -89,6 +95,7 @@ impl Session {
             runner,
             settings,
             values,
+            start: directory.clone(),
             directory,
             depth: 0,
             is_unverified: false,
@@ -132,7 +139,10 @@ impl Session {
             self.evaluator.test_all();
         }
         let done = match command {
-            Command::Query(object) => self.query(object, source),
+            Command::Query(object) if self.asks_for_help(&object) => self.help(Topic::Odin, source),
+            Command::Query(object) => {
+                self.query(self.default_target(&object).unwrap_or(object), source)
+            }
             Command::Copy { from, to } => self.copy(from, to, source),
             Command::Display(object) => self.display(object, source),
             Command::Edit(object) => self.edit(object, source),
@@ -208,7 +218,7 @@ impl Session {
         options.max_builds = self.values.max_builds;
         options.keep_going = self.values.keep_going;
         options.verbose = self.values.log_level > 0;
-        Console::new(&self.values, &self.directory, &self.view.directory)
+        Console::new(&self.values, &self.start, &self.view.directory)
     }
 }
 

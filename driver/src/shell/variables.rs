@@ -131,7 +131,7 @@ pub(super) const VARIABLES: &[Variable] = &[
 0: Nothing.
 1: The tools that run.
 2: And the commands of scripts, and the targets that are copied.
-3: And the names of objects that fail.
+3: And the whole commands of compilers, and the names of objects that fail.
 4: And the names of objects that tools make.
 5: And the names of objects that Odin makes itself.
 6, 7: The same as 5.",

@@ -8,7 +8,7 @@ use std::{env, fs, io};
 use odin_engine::eval::Evaluator;
 use odin_engine::graph::Graph;
 use odin_engine::package::{Installation, Installed};
-use odin_engine::store::{Cache, Owner};
+use odin_engine::store::{Cache, Hasher, Owner};
 use odin_engine::text::Diagnostic;
 use rustix::fs::Access;
 use tempfile::TempDir;
@@ -25,6 +25,8 @@ pub(super) struct View {
     /// Stands in for a cache that cannot be written.
     _temporary: Option<TempDir>,
     owner: Option<Owner>,
+    /// The project's own packages, which are installed again whenever they change.
+    packages: Vec<PathBuf>,
 }
 
 impl Drop for View {
@@ -45,8 +47,14 @@ pub(super) fn enclosing() -> Option<PathBuf> {
 }
 
 impl View {
-    pub fn open(cache: &Cache, enclosing: Option<PathBuf>) -> Result<View, Diagnostic> {
-        let wanted = enclosing.or_else(|| Some(cache.root()?.join(name())));
+    pub fn open(
+        cache: &Cache,
+        enclosing: Option<PathBuf>,
+        packages: &[PathBuf],
+    ) -> Result<View, Diagnostic> {
+        // A tool's `odin` takes the packages as it finds them, whichever folder it runs in.
+        let packages = if enclosing.is_some() { &[] } else { packages }.to_vec();
+        let wanted = enclosing.or_else(|| Some(cache.root()?.join(name(&packages))));
         let prepared = wanted
             .as_deref()
             .map(|wanted| (wanted, cache.prepare().and_then(|()| prepare(wanted))));
@@ -56,6 +64,7 @@ impl View {
                     directory,
                     _temporary: None,
                     owner: cache.owner().cloned(),
+                    packages,
                 });
             }
             Some((wanted, Err(error))) => Diagnostic::io("write to", wanted, &error),
@@ -75,6 +84,7 @@ impl View {
             directory,
             _temporary: Some(temporary),
             owner: None,
+            packages,
         })
     }
 
@@ -86,9 +96,11 @@ impl View {
             environment: &|name| env::var_os(name),
         };
         let installed = if options.reinstall {
-            installation.reinstall()?
-        } else {
+            installation.reinstall_with(&self.packages)?
+        } else if self.packages.is_empty() {
             installation.open()?
+        } else {
+            installation.open_with(&self.packages)?
         };
         if options.reset || options.reinstall {
             Evaluator::reset(&self.directory)
@@ -118,11 +130,17 @@ fn describe(installed: &Installed, is_new: bool) {
     }
 }
 
-fn name() -> OsString {
+/// A project with packages of its own has a view of its own, so that projects do not take turns.
+fn name(packages: &[PathBuf]) -> OsString {
     let host = || OsStr::from_bytes(rustix::system::uname().nodename().to_bytes()).to_owned();
-    env::var_os("ODINVIEW")
-        .filter(|view| !view.is_empty())
-        .unwrap_or_else(host)
+    let chosen = env::var_os("ODINVIEW").filter(|view| !view.is_empty());
+    let mut name = chosen.unwrap_or_else(host);
+    if !packages.is_empty() {
+        let paths = packages.iter().map(|path| path.as_os_str().as_bytes());
+        let digest = Hasher::new().fields(paths).finish().to_string();
+        name.push(format!("-{}", &digest[..8]));
+    }
+    name
 }
 
 fn prepare(directory: &Path) -> io::Result<PathBuf> {

@@ -6,7 +6,7 @@ use super::sandbox;
 fn standard_output_holds_only_what_was_asked_for() {
     let sandbox = sandbox();
     sandbox.write("Odinfile", "loud == a.txt :up\n");
-    let log = "[1/1] a.txt.up\n** Copying up-to-date value into $WORK/loud\n";
+    let log = "[1/1] a.txt.up\n** Copying up-to-date value into loud\n";
     sandbox
         .odin(&["loud >"])
         .succeeds()
@@ -151,7 +151,7 @@ fn help_lists_what_fits_at_the_question_mark() {
     sandbox
         .odin(&["prog?"])
         .succeeds()
-        .stdout("Source types:\n  *.txt  plain text\n  *.lst  one expression a line\n");
+        .stdout("Source types:\n  *.txt  plain text\n  *.lst  one expression a line\nHelpLevel = 2 shows 1 more.\n");
     sandbox
         .odin(&["%alias : ?"])
         .succeeds()

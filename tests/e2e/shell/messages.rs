@@ -37,7 +37,7 @@ fn a_misspelt_parameter_in_an_odinfile() {
     sandbox.odin(&["%loud"]).fails().stderr(
         "--- <$WORK%loud> generated errors ---
 error: unknown parameter `+wrod`
- --> $WORK/Odinfile:2:17
+ --> Odinfile:2:17
   |
 2 | %loud == a.txt +wrod=x :up
   |                 ^^^^
