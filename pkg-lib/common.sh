@@ -54,3 +54,8 @@ values() {
 quote() {
     printf '%s\n' "$1" | sed "s/'/'\\\\''/g; 1s/^/'/; \$s/\$/'/"
 }
+
+# Prints each line of its input as a string for a list. The package must have names.awk.
+strings_of_lines() {
+    awk "$(cat "${0%/*}/names.awk")"'{ print as_string($0) }'
+}

@@ -13,6 +13,13 @@ function escaped(path,    at, byte, text) {
     return text
 }
 
+# A word as the expression for a string.
+function as_string(word) {
+    word = escaped(word)
+    gsub(/\//, "\\/", word)
+    return "=" word
+}
+
 # Appends the lines of a file to an array that holds `count`, and returns how many it then holds.
 function read_lines(file, lines, count,    line) {
     if (file == "") return count + 0

@@ -6,9 +6,17 @@ objects=$1 ranlib=$2
 set --
 while IFS= read -r object; do
     case $object in
-    /*.o) set -- "$@" "$object" ;;
+    /*.o) ;;
     *) fail "an archive holds only object code, not $object" ;;
     esac
+    # A member has its file's name, so one.c.ID.o goes in as one.o. Two may be named alike.
+    name=${object##*/}
+    if [ "${object%/*}" = "$ODINCACHE/FILES" ]; then
+        name=${name%.[0-9]*.o}
+        mkdir $# && ln -s "$object" "$#/${name%.*}.o" || exit
+        object=$#/${name%.*}.o
+    fi
+    set -- "$@" "$object"
 done <"$objects"
 
 attempt ar qcD a "$@"

@@ -12,6 +12,8 @@ $1 == "source" { sources++ }
 
 $1 == "uses" { used[sources, ++uses[sources]] = $2 }
 
+$1 == "stray" { flags[sources] = " +f77.stray" }
+
 $1 == "defines" {
     if ($2 in definer && definer[$2] != sources)
         complain("the module " $2 " is defined by both " names[definer[$2]] " and " names[sources])
@@ -19,7 +21,7 @@ $1 == "defines" {
 }
 
 END {
-    print "# " model[1] " :model.index"
+    print "# " model[1]
     for (source = 1; source <= sources; source++) visit(source, 0)
 }
 
@@ -41,7 +43,7 @@ function visit(source, depth,    at, module, other, taken, directories) {
         directories = directories " (%" ids[other] " :mod_dir)"
     }
     delete depth_of[source]
-    print "%" ids[source] " == " names[source] (directories == "" ? "" : " +inc_sp=" directories)
+    print "%" ids[source] " == " names[source] flags[source] (directories == "" ? "" : " +inc_sp=" directories)
 }
 
 function report_circle(first, last,    text) {

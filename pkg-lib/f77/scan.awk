@@ -1,4 +1,5 @@
 # Prints `source`, and then `defines NAME` and `uses NAME` lines. A submodule is ANCESTOR@NAME.
+# `stray` says that a file of a module that is used lies where the compiler looks first.
 
 BEGIN {
     print "source"
@@ -65,13 +66,28 @@ function end_statement(    written, text, names, count) {
         print "defines", text
     } else if (sub(/^use([ \t]*(,[ \t]*non_intrinsic[ \t]*)?::|[ \t])[ \t]*/, "", text)) {
         sub(/[ \t]*,.*/, "", text)
-        if (text ~ /^[a-z][a-z0-9_$]*$/) print "uses", text
+        if (text ~ /^[a-z][a-z0-9_$]*$/) use(text)
     } else if (text ~ /^submodule[ \t]*\([a-z0-9_$: \t]+\)[ \t]*[a-z][a-z0-9_$]*$/) {
         count = split(text, names, /[ \t():]+/)
-        print "uses", names[2]
-        if (count == 4) print "uses", names[2] "@" names[3]
+        use(names[2])
+        if (count == 4) use(names[2] "@" names[3])
         print "defines", names[2] "@" names[count]
     }
+}
+
+function use(module) {
+    print "uses", module
+    if (lies_first(module ".mod") || lies_first(module ".smod")) print "stray"
+}
+
+function lies_first(name) {
+    return exists("./" name) || exists(directory[1] "/" name)
+}
+
+function exists(path,    line, status) {
+    status = (getline line < path)
+    close(path)
+    return status >= 0
 }
 
 # A file that is found nowhere is left for the compiler to report.

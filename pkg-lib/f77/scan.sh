@@ -6,11 +6,11 @@ source=$1 folder=$2 compiler=$3
 shift 3
 
 case $source in
-*.[fF] | *.for | *.FOR) form=fixed ;;
+*.[fF] | *.for | *.FOR | *.ftn | *.FTN | *.fpp | *.FPP) form=fixed ;;
 *) form=free ;;
 esac
 case $source in
-*.F | *.F[0-9][0-9] | *.FOR) preprocess=yes ;;
+*.F | *.F[0-9][0-9] | *.FOR | *.FTN | *.fpp | *.FPP) preprocess=yes ;;
 *) preprocess= ;;
 esac
 

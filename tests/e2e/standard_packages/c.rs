@@ -62,7 +62,7 @@ fn libraries_are_sought_along_the_parameter_and_the_variable() {
 fn rare_parameters_reach_the_compiler() {
     let sandbox = project(&[("a.c", "int main(void) { return 0; }\n"), ("a.sm", "a.c")]);
     sandbox.script("wrap", r#"echo "$1" >>"$WORK/log"; shift; exec "$@""#);
-    let run = sandbox.odin(&["a.sm +eprof +purify='./wrap mark' :exe"]);
+    let run = sandbox.odin(&["-v", "a.sm +eprof +purify='./wrap mark' :exe"]);
     run.succeeds().stderr_has(" -p -c a.c");
     assert_eq!(sandbox.read_text("log"), "mark\n");
 }

@@ -11,7 +11,7 @@ fn a_profile_comes_from_a_derived_trace_or_the_last_run() {
     let profile = format!("a.c +prof +prof_data=({trace}) +prof_flags=-b -p :profile");
     let run = mentions(&sandbox, &profile, "busy");
     assert!(!run.out().contains("Call graph"), "{run}");
-    refuses(&sandbox, "a.c +prof :profile", "there is no $WORK/gmon.out");
+    refuses(&sandbox, "a.c +prof :profile", "there is no gmon.out");
     sandbox.odin(&["a.c +prof :exe !"]).succeeds();
     mentions(&sandbox, "a.c +prof :profile", "Call graph");
 }

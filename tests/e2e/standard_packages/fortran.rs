@@ -44,7 +44,7 @@ fn modules_and_submodules_are_compiled_before_their_users() {
 
     sandbox.sh("echo '! remark' >>lib/kinds.f90").succeeds();
     let run = prints(&sandbox, "p.f90.sm :exe", "use main; 60\n");
-    assert_eq!(builds(&run), ["kinds.f90"]);
+    assert_eq!(builds(&run), ["lib/kinds.f90"]);
 
     sandbox.sh("sed -i s/10/100/ units.f").succeeds();
     let run = prints(&sandbox, "p.f90.sm :exe", "use main; 600\n");

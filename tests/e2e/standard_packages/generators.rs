@@ -65,7 +65,7 @@ fn conflicts_are_errors_with_any_generator() {
         "conflict.y +yacc=absent :c",
         "cannot find the program",
     );
-    refuses(&sandbox, "bad.l :c", "$WORK/bad.l:2");
+    refuses(&sandbox, "bad.l :c", "\nbad.l:2");
 }
 
 #[test]

@@ -36,8 +36,7 @@ fn two_variants_live_side_by_side_and_edits_rebuild_little() {
         odin '%lua +optimize=1 :exe > lua'; cmp lua fast; done";
     sandbox.cached(switch).succeeds();
 
-    let readers =
-        "cd src; for c in *.c; do if gcc -MM $c | grep -q lundump.h; then echo $c; fi; done";
+    let readers = "for c in src/*.c; do if gcc -MM $c | grep -q lundump.h; then echo $c; fi; done";
     let readers = sandbox.sh(readers);
     let readers: Vec<_> = readers.succeeds().out().lines().collect();
     assert!((2..sources / 2).contains(&readers.len()), "{readers:?}");
@@ -47,10 +46,10 @@ fn two_variants_live_side_by_side_and_edits_rebuild_little() {
     assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), readers);
 
     sandbox.sh("echo '/* remark */' >>src/lzio.c").succeeds();
-    assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), ["lzio.c"]);
+    assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), ["src/lzio.c"]);
     sandbox.sh("echo 'int added;' >>src/lzio.c").succeeds();
     assert_eq!(
         builds(sandbox.odin(&["debug"]).succeeds()),
-        ["link", "lzio.c"]
+        ["link", "src/lzio.c"]
     );
 }

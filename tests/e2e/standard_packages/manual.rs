@@ -38,7 +38,10 @@ fn parameters_of_2_2_4() {
     let names = "$WORK/prog.c +debug\n$WORK/print.c +debug\n";
     shows(&sandbox, "prog.c.sm :list +debug :names", names);
 
-    let run = sandbox.odin(&["prog.c +prof :o +optimize=2 +objects=(print.c :o) :exe"]);
+    let run = sandbox.odin(&[
+        "-v",
+        "prog.c +prof :o +optimize=2 +objects=(print.c :o) :exe",
+    ]);
     run.succeeds()
         .stderr_has("prog.c.o -pg -c prog.c\n")
         .stderr_has("prog.c.exe -O2 -I. prog.c.o print.c.o\n");
@@ -89,7 +92,7 @@ fn getting_started_in_3() {
         ("../jane/Odinfile", "y.tab.h == print.y :h\n"),
     ]);
     let run = prints(&sandbox, "hello", "Hello\n");
-    run.stderr_has("** Copying up-to-date value into $WORK/hello\n");
+    run.stderr_has("** Copying up-to-date value into hello\n");
     assert_eq!(
         sandbox.list("."),
         ["Odinfile", "hello", "hello.c", "print.c"]

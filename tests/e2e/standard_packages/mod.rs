@@ -36,12 +36,13 @@ fn steps(run: &Run) -> Vec<&str> {
 
 /// The sources that were compiled, and `link` for each link.
 fn builds(run: &Run) -> Vec<&str> {
-    let compilers = ["gcc ", "'g++' ", "g++ ", "f77 ", "gfortran "];
-    let is_build = |step: &&str| compilers.iter().any(|name| step.starts_with(name));
     let mut builds: Vec<_> = steps(run)
         .into_iter()
-        .filter(is_build)
-        .map(|step| step.split_once(" -c ").map_or("link", |(_, source)| source))
+        .filter_map(|step| match step.split_once(' ')? {
+            ("compile", source) => Some(source),
+            ("link", _) => Some("link"),
+            _ => None,
+        })
         .collect();
     builds.sort_unstable();
     builds

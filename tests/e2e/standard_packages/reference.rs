@@ -119,7 +119,7 @@ fn section(page: &mut String, package: &str, texts: &[String]) {
         let takes = match parameter.rest {
             ":first" => "value",
             ":cat" => "words",
-            ":ls" => "list",
+            ":ls" | ":LIST" => "list",
             other => panic!("no name for the form {other}"),
         };
         [parameter.title(), takes.into(), parameter.help]

@@ -1,0 +1,1 @@
+../test/notes.sh
