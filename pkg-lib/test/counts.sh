@@ -21,7 +21,9 @@ while IFS= read -r file; do
     esac
     [ -f "$file" ] || continue
     unpack "$file"
-    ldd "$file" 2>/dev/null | LC_ALL=C sed -n 's/.* => \(.*\) (0x[0-9a-f]*)$/\1/p' |
+    loader=$(LC_ALL=C readelf -lW "$file" 2>/dev/null | sed -n 's/.*interpreter: \(.*\)]$/\1/p')
+    [ -n "$loader" ] || continue
+    "$loader" --list "$file" 2>/dev/null | LC_ALL=C sed -n 's/.* => \(.*\) (0x[0-9a-f]*)$/\1/p' |
         while IFS= read -r library; do unpack "$library"; done
 done
 

@@ -129,10 +129,17 @@ impl Session {
             );
         }
         self.make_folder(to)?;
+        let is_derived = from.starts_with(&self.view.directory);
+        let is_virtual = self.evaluator.is_virtual_directory(from);
         for entry in fs::read_dir(from).map_err(unreadable)? {
             let entry = entry.map_err(unreadable)?;
             let (from, to) = (entry.path(), to.join(entry.file_name()));
             match fs::metadata(&from) {
+                _ if is_virtual => self.copy_target(&from, &to)?,
+                _ if is_derived && leads_to_sibling(&from) => {
+                    self.refuse_target(&to)?;
+                    copy_link(&from, &to).map_err(unwritable)?
+                }
                 Ok(file) if file.is_file() => {
                     self.write(&to, open(&from)?, is_executable(&file.permissions()))?
                 }
@@ -146,6 +153,17 @@ impl Session {
         }
         self.evaluator.test(to);
         Ok(())
+    }
+
+    /// Builds the target that a link in a `:vir_dir` stands for, and copies its value.
+    fn copy_target(&mut self, link: &Path, to: &Path) -> Done {
+        let built = self.make(Expression::path(link), &Source::inline(""))?;
+        items(&built.content)
+            .iter()
+            .try_for_each(|item| match item {
+                Item::File(file) if file.is_directory => self.copy_directory(&file.path, to),
+                _ => self.copy_item(item, to),
+            })
     }
 
     /// Makes a folder and those above it, and has the evaluator look at all that this changes.
@@ -270,8 +288,13 @@ fn display_file(path: &Path) -> Done {
     Ok(())
 }
 
+/// Whether it is a link such as `libz.so` to `libz.so.1`.
+fn leads_to_sibling(path: &Path) -> bool {
+    fs::read_link(path).is_ok_and(|name| name.file_name() == Some(name.as_os_str()))
+}
+
 fn copy_link(from: &Path, to: &Path) -> io::Result<()> {
-    if to.is_symlink() {
+    if to.is_symlink() || to.is_file() {
         fs::remove_file(to)?;
     }
     symlink(fs::read_link(from)?, to)

@@ -72,7 +72,7 @@ fn every_operation_is_understood() {
     assert_reads_as("= cxv", "=cxv");
     assert_reads_as("((b):up)+p=()", "b :up +p=(())");
     assert_reads_as("(src/deep)/f", "src/deep/f");
-    assert_reads_as("/ usr // lib /", "/usr/lib");
+    assert_reads_as("/ usr // lib /", "/usr/lib/");
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod commands;
 mod live;
 mod messages;
 mod packages;
+mod projects;
 mod saved_files;
 
 use odin_tests::Sandbox;

@@ -68,6 +68,32 @@ fn a_program_uses_the_modules_of_an_archive() {
 }
 
 #[test]
+fn module_files_of_another_build_are_passed_over() {
+    let text = |n| {
+        format!(
+            "module own\ninteger, parameter :: m = {n}\nend\nuse own\nuse dims\ninclude 'say.inc'\nend\n"
+        )
+    };
+    let sandbox = project(&[
+        (
+            "dims.f90",
+            "module dims\ninteger, parameter :: n = 1\nend\n",
+        ),
+        ("main.f90", &text(1)),
+        ("inc/say.inc", "print '(2i0)', m, n\n"),
+        ("p.sm", "main.f90; dims.f90\n"),
+    ]);
+    let program = "p.sm +f77_flags=-Iinc :exe";
+    prints(&sandbox, program, "11\n");
+    sandbox
+        .sh("gfortran -Iinc -c dims.f90 main.f90; sed -i s/1/2/ dims.f90")
+        .succeeds();
+    sandbox.write("main.f90", text(3));
+    prints(&sandbox, program, "32\n");
+    is_up_to_date(&sandbox, program);
+}
+
+#[test]
 fn circles_and_rival_modules_are_named() {
     let sandbox = project(&[
         ("a.f90", "module a\nuse b\nend\n"),

@@ -6,12 +6,14 @@ mod commands;
 mod documents;
 mod fortran;
 mod generators;
+mod libraries;
 mod lua;
 mod manual;
 mod odd_names;
 mod reference;
 mod replacement;
 mod revisions;
+mod testing;
 
 use odin_tests::{Run, Sandbox};
 

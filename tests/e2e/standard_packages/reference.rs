@@ -154,7 +154,9 @@ fn run_examples(page: &str) -> odin_tests::Run {
     let script: String = examples
         .filter_map(|rest| rest.split("```").next())
         .collect();
-    Sandbox::without_links().sh(&script)
+    let mut sandbox = Sandbox::without_links();
+    sandbox.set_env("ODIN_SOURCE", repository());
+    sandbox.sh(&script)
 }
 
 #[test]
@@ -162,7 +164,10 @@ fn the_tutorial_works() {
     let run = run_examples("tutorial.md");
     run.succeeds()
         .stdout_has("Hello\nHello\nHello, Odin\nHello, Odin\n")
-        .stdout_has("  exe ");
+        .stdout_has("  exe ")
+        .stdout_has("687 days\n2 tests passed\n2 tests passed\n")
+        .stdout_has("100%  lib/kepler.f90\n")
+        .stdout_has("liborbit.so\nliborbit.so.1\n4335 days\n");
 }
 
 #[test]

@@ -13,11 +13,19 @@ use bstr::BString;
 use crate::eval::disk::{self, FileState};
 use crate::eval::node::Value;
 use crate::eval::target::Definitions;
-use crate::eval::{Class, Halt, Object, Task};
+use crate::eval::{Class, Evaluator, Halt, Object, Task};
 use crate::store::Hasher;
 
 /// A name in the directory, and where it leads.
 type Link = (BString, PathBuf);
+
+impl Evaluator {
+    /// Whether `path` is a `:vir_dir`, whose entries are up to date only once they are asked for.
+    pub fn is_virtual_directory(&mut self, path: &Path) -> bool {
+        let object = self.objects.host_file(path, Path::new("."));
+        self.objects.targets_behind(object.id).is_some()
+    }
+}
 
 pub fn make(task: &mut Task, file: Object) -> Result<Value, Halt> {
     let targets = targets(task, file)?;
