@@ -33,6 +33,7 @@ pub struct Options {
 
 impl Compilers {
     pub fn new(engine: &Engine) -> Compilers {
+        engine.graph.teach(&engine.runner);
         Compilers(Arc::clone(&engine.graph))
     }
 

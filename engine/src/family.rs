@@ -5,21 +5,17 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bstr::ByteSlice;
+use bstr::{BStr, ByteSlice};
 
-use crate::step::{Observed, Toolchain, matches_any};
+use crate::step::rules::{Grant, Known, KnownProgram, Rule, RuleSet, Rules, any_matches};
+use crate::step::{Observed, Toolchain};
 
 /// The facts declared under one toolchain's name.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Family {
     /// The facts about a run, which the step layer applies.
     toolchain: Arc<Toolchain>,
-    /// Patterns for arguments that tune the output to this processor.
-    native_arguments: Vec<OsString>,
-    /// Patterns for arguments that ask for debug information.
-    debug_arguments: Vec<OsString>,
-    /// Patterns for arguments that may put the directory's name where a search cannot find it.
-    directory_arguments: Vec<OsString>,
+    rules: Arc<Rules>,
     /// How an argument starts that goes on with `OLD=NEW`, for debug information.
     debug_prefix_maps: Vec<OsString>,
     /// The same for macros.
@@ -30,32 +26,59 @@ pub(crate) struct Family {
 enum Slot {
     Many(fn(&mut Family) -> &mut Vec<OsString>),
     One(fn(&mut Family) -> &mut Option<OsString>),
+    /// The words make up one item. The error says what is wrong with them.
+    Item(fn(&mut Family, Vec<OsString>) -> Result<(), String>),
+}
+
+/// Why a declaration was not taken.
+pub(crate) enum Fault {
+    UnknownFact,
+    Words(String),
 }
 
 #[rustfmt::skip]
 const FACTS: &[(&str, Slot)] = &[
+    ("chance-arguments", Slot::Many(|family| &mut family.rules().chance_arguments)),
     ("clock-variable", Slot::One(|family| &mut family.run().clock_variable)),
     ("clock-words", Slot::Many(|family| &mut family.run().clock_words)),
     ("dated-outputs", Slot::Many(|family| &mut family.run().dated_outputs)),
-    ("debug-arguments", Slot::Many(|family| &mut family.debug_arguments)),
+    ("debug-arguments", Slot::Many(|family| &mut family.rules().debug_arguments)),
     ("debug-prefix-maps", Slot::Many(|family| &mut family.debug_prefix_maps)),
-    ("directory-arguments", Slot::Many(|family| &mut family.directory_arguments)),
+    ("directory-arguments", Slot::Many(|family| &mut family.rules().directory_arguments)),
     ("draft-suffix", Slot::One(|family| &mut family.run().draft_suffix)),
     ("drivers", Slot::Many(|family| &mut family.run().drivers)),
+    ("error-messages", Slot::Many(|family| &mut family.rules().error_messages)),
+    ("failure-messages", Slot::Many(|family| &mut family.rules().failure_messages)),
     ("failure-statuses", Slot::Many(|family| &mut family.run().failure_statuses)),
+    ("foreign-arguments", Slot::Many(|family| &mut family.rules().foreign_arguments)),
     ("harmless-paths", Slot::Many(|family| &mut family.run().harmless_paths)),
     ("helpers", Slot::Many(|family| &mut family.run().helpers)),
     ("identity-words", Slot::Many(|family| &mut family.run().identity_words)),
+    ("libraries", Slot::Many(|family| &mut family.rules().libraries)),
+    ("literal-headers", Slot::Many(|family| &mut family.rules().literal_headers)),
     ("local-arguments", Slot::Many(|family| &mut family.run().local_arguments)),
     ("local-words", Slot::Many(|family| &mut family.run().local_words)),
+    ("location-variables", Slot::Many(|family| &mut family.rules().location_variables)),
     ("macro-prefix-maps", Slot::Many(|family| &mut family.macro_prefix_maps)),
     ("message-variables", Slot::Many(|family| &mut family.run().message_variables)),
-    ("native-arguments", Slot::Many(|family| &mut family.native_arguments)),
+    ("native-arguments", Slot::Many(|family| &mut family.rules().native_arguments)),
+    ("native-signatures", Slot::Many(|family| &mut family.rules().native_signatures)),
+    ("other-modes", Slot::Many(|family| &mut family.rules().other_modes)),
     ("path-words", Slot::Many(|family| &mut family.run().path_words)),
+    ("pathless-outputs", Slot::Many(|family| &mut family.rules().pathless_outputs)),
+    ("program", Slot::Item(Family::add_program)),
+    ("rule", Slot::Item(Family::add_rule)),
     ("rule-layouts", Slot::Many(|family| &mut family.run().rule_layouts)),
     ("scan-arguments", Slot::Many(|family| &mut family.run().scan_arguments)),
+    ("scripts", Slot::Many(|family| &mut family.rules().scripts)),
+    ("searchable-magic", Slot::Many(|family| &mut family.rules().searchable_magic)),
+    ("single-threaded-arguments", Slot::Many(|family| &mut family.rules().single_threaded_arguments)),
+    ("strict-arguments", Slot::Many(|family| &mut family.rules().strict_arguments)),
+    ("summary-messages", Slot::Many(|family| &mut family.rules().summary_messages)),
     ("time-words", Slot::Many(|family| &mut family.run().time_words)),
     ("timed-magic", Slot::Many(|family| &mut family.run().timed_magic)),
+    ("type-words", Slot::Many(|family| &mut family.rules().type_words)),
+    ("variable-words", Slot::Many(|family| &mut family.rules().variable_words)),
     ("variables", Slot::Many(|family| &mut family.run().variables)),
     ("verbatim-arguments", Slot::Many(|family| &mut family.run().verbatim_arguments)),
 ];
@@ -65,18 +88,74 @@ impl Family {
         FACTS.iter().map(|(name, _)| *name)
     }
 
-    /// Adds words to a fact; of a fact with one word, the last stands. False if there is no such fact.
-    pub(crate) fn declare(&mut self, fact: &[u8], words: impl Iterator<Item = OsString>) -> bool {
+    /// Adds words to a fact; of a fact with one word, the last stands.
+    pub(crate) fn declare(
+        &mut self,
+        fact: &[u8],
+        words: impl Iterator<Item = OsString>,
+    ) -> Result<(), Fault> {
         match FACTS.iter().find(|(name, _)| name.as_bytes() == fact) {
             Some((_, Slot::Many(list))) => list(self).extend(words),
             Some((_, Slot::One(word))) => *word(self) = words.last(),
-            None => return false,
+            Some((_, Slot::Item(add))) => add(self, words.collect()).map_err(Fault::Words)?,
+            None => return Err(Fault::UnknownFact),
         }
-        true
+        Ok(())
+    }
+
+    /// `program ROLE SIGNATURE NAME...`
+    fn add_program(&mut self, words: Vec<OsString>) -> Result<(), String> {
+        let [role, signature, names @ ..] = &words[..] else {
+            return Err("a program needs a role, a text from its file, and its names".into());
+        };
+        if signature.is_empty() || names.is_empty() {
+            return Err("a program needs a text from its file, and at least one name".into());
+        }
+        self.rules().programs.push(KnownProgram {
+            role: role.clone(),
+            signature: signature.clone(),
+            names: names.to_vec(),
+        });
+        Ok(())
+    }
+
+    /// `rule NAME REASON ROLE...`. The reason is for whoever reads the package.
+    fn add_rule(&mut self, words: Vec<OsString>) -> Result<(), String> {
+        let (name, roles) = match &words[..] {
+            [name, reason, roles @ ..]
+                if reason.as_bytes().contains(&b' ') && !roles.is_empty() =>
+            {
+                (name, roles.to_vec())
+            }
+            _ => {
+                return Err(
+                    "a rule needs its name, a reason in quotes, and the roles that get it".into(),
+                );
+            }
+        };
+        let rule = Rule::named(name.as_bytes()).ok_or_else(|| {
+            let names = Vec::from_iter(RuleSet::all().names()).join(", ");
+            format!("unknown rule `{}`; the rules are {names}", name.display())
+        })?;
+        self.rules().grants.push(Grant { rule, roles });
+        Ok(())
     }
 
     fn run(&mut self) -> &mut Toolchain {
         Arc::make_mut(&mut self.toolchain)
+    }
+
+    fn rules(&mut self) -> &mut Rules {
+        Arc::make_mut(&mut self.rules)
+    }
+
+    /// What a runner is to be told of it.
+    pub(crate) fn known_as(&self, name: &BStr) -> Known {
+        Known {
+            name: name.to_owned(),
+            toolchain: Arc::clone(&self.toolchain),
+            rules: Arc::clone(&self.rules),
+        }
     }
 
     /// What the step layer needs to know of a command line, and the trees that it keeps out of the output.
@@ -85,12 +164,8 @@ impl Family {
         arguments: &[OsString],
         directory: &Path,
     ) -> (Observed, Vec<PathBuf>) {
-        let has = |patterns: &[OsString]| {
-            arguments
-                .iter()
-                .any(|word| matches_any(patterns, word.as_bytes()))
-        };
-        let debug_information = has(&self.debug_arguments);
+        let has = |patterns: &[OsString]| any_matches(patterns, arguments);
+        let debug_information = has(&self.rules.debug_arguments);
         let mut trees = mapped_trees(&self.debug_prefix_maps, arguments, directory);
         let hidden = mapped_trees(&self.macro_prefix_maps, arguments, directory);
         if !debug_information {
@@ -99,10 +174,10 @@ impl Family {
         }
         let observed = Observed {
             toolchain: Some(Arc::clone(&self.toolchain)),
-            names_directory: has(&self.directory_arguments),
+            names_directory: has(&self.rules.directory_arguments),
             debug_information,
             trees_hidden: !trees.is_empty() && trees.iter().all(|tree| hidden.contains(tree)),
-            native: has(&self.native_arguments),
+            native: has(&self.rules.native_arguments),
             ..Observed::default()
         };
         (observed, trees)

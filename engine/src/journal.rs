@@ -13,7 +13,7 @@ use std::time::{Duration, SystemTime};
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
-use crate::step::{Cause, Kind, Source};
+use crate::step::{Cause, Kind, POLICY_REMARK, Source};
 use crate::store::{Cache, Digest, sealed};
 
 /// The variable that names a session file, which gets every step's record in full.
@@ -34,6 +34,7 @@ pub struct Record {
     /// Why it ran, if it was a miss.
     pub causes: Vec<Cause>,
     /// Why it took a slower way than it might have: its call was not split, or it ran locally.
+    /// The notes on its policy are kept here too.
     pub remarks: Vec<String>,
     pub succeeded: bool,
     pub start: SystemTime,
@@ -55,6 +56,18 @@ pub struct Record {
 }
 
 impl Record {
+    /// The remarks that tell of a slower way.
+    pub fn detours(&self) -> impl Iterator<Item = &str> {
+        let remarks = self.remarks.iter().map(String::as_str);
+        remarks.filter(|remark| !remark.starts_with(POLICY_REMARK))
+    }
+
+    /// The remarks that tell which rules the run had, and which program had none.
+    pub fn policy(&self) -> impl Iterator<Item = &str> {
+        let remarks = self.remarks.iter();
+        remarks.filter_map(|remark| remark.strip_prefix(POLICY_REMARK))
+    }
+
     /// A call that a front end gave to the real program without making a step of it.
     pub fn passed_through(
         kind: Kind,
@@ -148,8 +161,7 @@ impl Totals {
             _ => {}
         }
         record
-            .remarks
-            .iter()
+            .detours()
             .for_each(|remark| count(&mut self.remarks, remark));
     }
 }

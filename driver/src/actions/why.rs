@@ -183,9 +183,12 @@ fn explain_file(cache: &Cache, records: &[Record], file: &Path) -> Result<()> {
         .reasons(run)
         .iter()
         .try_for_each(|reason| outln!("  {reason}"))?;
-    run.remarks
-        .iter()
-        .try_for_each(|remark| outln!("  {DIM}note: {remark}{DIM:#}"))
+    run.detours()
+        .try_for_each(|remark| outln!("  {DIM}note: {remark}{DIM:#}"))?;
+    // Standard output has the reasons alone, for scripts.
+    run.policy()
+        .for_each(|note| anstream::eprintln!("  {DIM}{note}{DIM:#}"));
+    Ok(())
 }
 
 /// The steps that wrote `file`; failing that, those that had it as their source; failing that,

@@ -150,7 +150,7 @@ impl Wording {
     fn base_would_help(&self, record: &Record) -> bool {
         let is_derived = |output| self.is_derived(path(output));
         matches!(record.kind, Kind::Compile | Kind::Fortran)
-            && record.remarks.is_empty()
+            && record.detours().next().is_none()
             && !record.outputs.iter().any(is_derived)
             && !self
                 .bases

@@ -143,6 +143,7 @@ impl Evaluator {
 
     /// An evaluator for one call. It does no I/O until a step needs it.
     pub fn transient(graph: Arc<Graph>, runner: Arc<Runner>, directory: PathBuf) -> Evaluator {
+        graph.teach(&runner);
         Evaluator {
             options: Options {
                 max_builds: None,

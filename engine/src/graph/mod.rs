@@ -21,6 +21,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use crate::family::Family;
+use crate::step::Runner;
 pub use builder::GraphBuilder;
 pub use builtin::Builtin;
 pub use formula::{Action, Argument, Formula, Start};
@@ -128,6 +129,13 @@ impl Graph {
     /// What TOOLCHAIN declarations say under this name.
     pub(crate) fn toolchain(&self, name: &BStr) -> Option<&Family> {
         self.toolchains.get(name)
+    }
+
+    /// Tells a runner the programs and rules of the declared toolchains, as an evaluator does.
+    /// Until then it holds this graph's steps to the strict policy.
+    pub fn teach(&self, runner: &Runner) {
+        let families = self.toolchains.iter();
+        runner.learn(families.map(|(name, family)| family.known_as(name.as_ref())));
     }
 
     /// The lines that packages put in place of the terminal's greeting.

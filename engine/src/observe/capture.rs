@@ -48,6 +48,10 @@ impl Capture {
         }
     }
 
+    pub fn close(&mut self, stream: Stream) {
+        self.0[usize::from(stream == Stream::Stderr)] = None;
+    }
+
     /// Our own streams that captured ones still stand for.
     pub fn destinations(&self) -> [Option<BorrowedFd<'static>>; 2] {
         [0, 1].map(|index| self.0[index].as_ref().map(|_| own(STREAMS[index])))

@@ -129,6 +129,10 @@ pub(crate) trait Watcher {
     fn escaped(&mut self, escape: Escape);
     /// Output, in the order in which it was written across both streams.
     fn output(&mut self, stream: Stream, bytes: &[u8]);
+    /// A stream whose reader has gone. The tool's own pipe is then closed, so that it learns of it.
+    fn broken_pipe(&self) -> Option<Stream> {
+        None
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default)]

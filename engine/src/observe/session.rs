@@ -110,6 +110,9 @@ pub(super) fn attend(
     let may_pin = options.single_threaded && observer.spins() && observer.is_direct();
     let mut processor = may_pin.then(SharedProcessor::new).flatten();
     let (status, alone) = loop {
+        if let Some(stream) = watcher.broken_pipe() {
+            capture.close(stream);
+        }
         let wait = match &processor {
             Some(processor) if processor.is_pinned() => Wait::AtMost(affinity::PAUSE),
             None if observer.spins() => Wait::SpinThenSleep,

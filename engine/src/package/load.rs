@@ -15,7 +15,7 @@ use super::dg::{self, Declaration, InputText, Supertype};
 use super::texts::Texts;
 use crate::expr::lexer::Statement;
 use crate::expr::{Expression, Name, Root};
-use crate::family::Family;
+use crate::family::{Family, Fault};
 use crate::graph::{Graph, GraphBuilder, Help, Input, PackageId, Tool, ToolKind, TypeId, Variable};
 use crate::limits;
 use crate::text::{Diagnostic, Source, Span};
@@ -277,13 +277,16 @@ impl<'s> Loader<'s> {
         let words = words
             .into_iter()
             .map(|word| OsString::from_vec(word.into()));
-        if self.builder.toolchain(toolchain).declare(&fact.text, words) {
-            return Ok(());
-        }
-        let error = statement
-            .source
-            .error(fact.span, format!("unknown fact `{fact}`"));
-        Err(error.suggest("", &fact.text, Family::fact_names()))
+        let error = |message| statement.source.error(fact.span, message);
+        let declared = self.builder.toolchain(toolchain).declare(&fact.text, words);
+        declared.map_err(|fault| match fault {
+            Fault::Words(message) => error(message),
+            Fault::UnknownFact => error(format!("unknown fact `{fact}`")).suggest(
+                "",
+                &fact.text,
+                Family::fact_names(),
+            ),
+        })
     }
 
     /// Replaces the variables in a statement, and notes the parameters that it mentions.

@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use bstr::BString;
-use rustix::fs::{FileType, Stat};
+use rustix::fs::{Access, FileType, Stat};
 use rustix::io::Errno;
 
+use super::metadata::Metadata;
 use super::places::{Anchor, Anchors};
 use super::trace::{Expect, Fact, Facts, Tie, Trace, Within, as_bytes, as_path};
 use super::{Cause, Place, Step, environment, loader};
@@ -57,7 +58,8 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
     let stat = |fact: u32| {
         let path = paths.get(fact as usize).ok_or(Cause::ResultLost)?;
         let cause = Cause::TimeChanged(as_bytes(path).into());
-        Ok((rustix::fs::lstat(path).map_err(|_| cause.clone())?, cause))
+        let stat = rustix::fs::lstat(path).map_err(|_| cause.clone())?;
+        Ok((Metadata::of(&stat), cause))
     };
     match *tie {
         Tie::Spelling(digest) => require(
@@ -92,7 +94,7 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
             )
         }
         Tie::Time { fact, digest } => {
-            stat(fact).and_then(|(stat, cause)| require(time_digest(&stat) == digest, cause))
+            stat(fact).and_then(|(found, cause)| require(found.digest() == digest, cause))
         }
         Tie::Twins {
             facts: [first, second],
@@ -100,7 +102,37 @@ fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Re
             same_inode,
         } => {
             let ((first, _), (second, cause)) = (stat(first)?, stat(second)?);
-            require(likeness(&first, &second) == (same_time, same_inode), cause)
+            require(first.likeness(&second) == (same_time, same_inode), cause)
+        }
+        Tie::Variable(ref name, digest) => {
+            let value = environment::variable(step, as_path(name));
+            let now = value.map(|value| Digest::of(as_bytes(&value)));
+            require(now == digest, Cause::VariableChanged(name.clone()))
+        }
+        Tie::Processor(digest) => setting(
+            environment::processor_digest() == Some(digest),
+            "the processor",
+        ),
+        Tie::Resolved(number, digest) => {
+            require(anchors.resolution(number) == digest, Cause::OtherDirectory)
+        }
+        Tie::TemporaryFolder => {
+            let folder = environment::temporary_folder(|name| environment::variable(step, name));
+            // The last part makes the call fail for anything but a folder.
+            let inside = step.directory.join(folder).join(".");
+            setting(
+                rustix::fs::access(&inside, Access::WRITE_OK).is_ok(),
+                "the folder for temporary files",
+            )
+        }
+        Tie::DefaultAcl(ref output, digest) => {
+            let output = output.resolve(anchors).ok_or(Cause::ResultLost)?;
+            // A folder that the replay is to make will inherit from the one above it.
+            let folder = output.ancestors().skip(1).find(|folder| folder.exists());
+            setting(
+                folder.and_then(default_acl) == digest,
+                "the default ACL of an output's folder",
+            )
         }
     }
 }
@@ -126,23 +158,14 @@ fn is_program(path: &Path) -> bool {
         .is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode).is_file() && is_executable(&stat))
 }
 
-pub(super) fn time_digest(stat: &Stat) -> Digest {
-    Digest::of(
-        format!(
-            "{} {} {} {}",
-            stat.st_mode, stat.st_size, stat.st_mtime, stat.st_mtime_nsec
-        )
-        .as_bytes(),
-    )
-}
-
-/// Whether two files share their time, in the whole seconds that tools compare, and their inode.
-/// No tool compares the times of folders.
-pub(super) fn likeness(first: &Stat, second: &Stat) -> (bool, bool) {
-    (
-        first.st_mtime == second.st_mtime && !FileType::from_raw_mode(first.st_mode).is_dir(),
-        (first.st_dev, first.st_ino) == (second.st_dev, second.st_ino),
-    )
+/// A digest of the permissions that a folder gives to what is made in it, if it does so.
+pub(super) fn default_acl(folder: &Path) -> Option<Digest> {
+    let mut acl = [0; 4096];
+    match rustix::fs::getxattr(folder, "system.posix_acl_default", &mut acl[..]) {
+        Ok(length) => Some(Digest::of(&acl[..length])),
+        Err(Errno::RANGE) => Some(Digest::default()),
+        Err(_) => None,
+    }
 }
 
 /// A digest of the names in a folder, and of the kind of thing that each is.
@@ -277,7 +300,7 @@ fn describes(expect: &Expect, path: &Path, stat: &Stat, digests: &mut Digests<'_
             *executable == is_executable(stat) && gives(digests.of(path, stat), digest)
         }
         (Expect::Libraries { names, digest }, FileType::RegularFile) => {
-            gives(loader::library_digest(path, names), digest)
+            fs::read(path).is_ok_and(|index| loader::library_digest(&index, names) == *digest)
         }
         (_, FileType::Directory | FileType::Symlink | FileType::RegularFile) => false,
         (Expect::NullDevice, _) => is_null_device(stat),

@@ -13,33 +13,41 @@ use rustix::process::{Resource, getrlimit};
 use rustix::termios::{isatty, tcgetwinsize};
 
 use super::toolchain::matches_any;
-use super::trace::{as_bytes, as_path};
-use super::{Console, Step, Stream};
+use super::trace::{Tie, as_bytes, as_path};
+use super::{Console, Step, Stream, Transcript};
 use crate::store::{Digest, Hasher};
 
 /// Set for every observed tool. A process tree has one observer, so a call inside it just runs.
 pub const OBSERVED_VARIABLE: &str = "ODINOBSERVED";
 
-/// What shells and make change from one run to the next.
-const RESTLESS: &[&str] = &[
-    "_",
+/// What a shell keeps of its own state. These are no input of any program.
+const OF_THE_SHELL: &[&str] = &["_", "OLDPWD", "SHLVL"];
+
+/// What make hands down to its recipes.
+const OF_MAKE: &[&str] = &[
     "MAKEFLAGS",
     "MAKELEVEL",
     "MAKEOVERRIDES",
     "MAKE_TERMERR",
     "MAKE_TERMOUT",
     "MFLAGS",
-    "OLDPWD",
-    "PWD",
-    "SHLVL",
 ];
 
-/// Whether a variable can be part of a key. Odin's own settings cannot; packages' `ODIN_*` can.
+/// Where programs look for the name of the folder for temporary files, in order.
+const TEMPORARY_FOLDERS: [&str; 4] = ["TMPDIR", "TMP", "TEMP", "TEMPDIR"];
+
+/// Whether a variable can be part of an observed step's key. Odin's own settings cannot; packages'
+/// `ODIN_*` can. `PWD` is a tie instead, like the directory that it names.
 pub(super) fn can_matter(name: &[u8]) -> bool {
     let setting = name
         .strip_prefix(b"ODIN")
         .is_some_and(|rest| !rest.starts_with(b"_"));
-    !setting && !RESTLESS.iter().any(|restless| restless.as_bytes() == name)
+    !setting && name != b"PWD" && !OF_THE_SHELL.iter().any(|own| own.as_bytes() == name)
+}
+
+/// The same for a step that is not watched, whose package has said what it reads.
+pub(super) fn can_be_declared(name: &[u8]) -> bool {
+    can_matter(name) && !OF_MAKE.iter().any(|own| own.as_bytes() == name)
 }
 
 /// The tool's variables whose names are wanted.
@@ -59,11 +67,20 @@ pub(super) fn variable(step: &Step, name: impl AsRef<OsStr>) -> Option<OsString>
 
 /// The folders of `PATH`, as a tool would spell them.
 pub(super) fn search_path(step: &Step) -> Vec<PathBuf> {
-    let path = variable(step, "PATH").unwrap_or_else(|| "/bin:/usr/bin".into());
-    as_bytes(&path)
+    folders_of(variable(step, "PATH").as_deref())
+}
+
+pub(super) fn folders_of(search_path: Option<&OsStr>) -> Vec<PathBuf> {
+    search_path
+        .map_or(&b"/bin:/usr/bin"[..], as_bytes)
         .split_str(":")
         .map(|folder| as_path(folder).to_owned())
         .collect()
+}
+
+pub(super) fn temporary_folder<T: AsRef<OsStr>>(variable: impl Fn(&str) -> Option<T>) -> PathBuf {
+    let named = TEMPORARY_FOLDERS.into_iter().find_map(variable);
+    named.map_or("/tmp".into(), |folder| folder.as_ref().into())
 }
 
 /// `$PWD` if it leads to the step's directory, as tools reason; otherwise that directory's path.
@@ -88,6 +105,16 @@ pub(super) fn directory_name(step: &Step) -> PathBuf {
 pub(super) fn is_terminal(step: &Step, stream: Stream) -> bool {
     let redirected = stream == Stream::Stdout && step.stdout.is_some();
     step.console != Console::Captured && !redirected && isatty(stream.descriptor())
+}
+
+/// The tie for how a run's messages were shown, if it had any.
+pub(super) fn terminal_tie(step: &Step, transcript: &Transcript) -> Option<Tie> {
+    let (stdout, stderr) = transcript.streams_used().unwrap_or((true, true));
+    (stdout || stderr).then(|| Tie::Terminal {
+        stdout,
+        stderr,
+        digest: terminal_digest(step, stdout, stderr),
+    })
 }
 
 /// All that decides how messages on the given streams look.

@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
+use super::depfile::Relocation;
 use super::manifest::Manifest;
 use super::places::{Anchor, Anchors};
-use super::rule::Relocation;
 use super::trace::Trace;
 use super::{Place, Step, Transcript, loader};
 use crate::journal::{Record, Totals};
@@ -55,8 +55,6 @@ pub fn dependency_file(text: &[u8]) {
 }
 
 pub fn program(bytes: &[u8]) {
-    loader::elf_format(bytes, |offset, length| {
-        let rest = bytes.get(usize::try_from(offset).ok()?..)?;
-        Some(rest[..rest.len().min(length as usize)].to_vec())
-    });
+    loader::elf_format(bytes);
+    loader::elf_needs(bytes);
 }

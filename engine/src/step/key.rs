@@ -6,14 +6,15 @@ use std::collections::HashSet;
 use std::io;
 use std::path::Path;
 
-use bstr::BString;
+use bstr::{BString, ByteSlice};
 use rustix::fs::FileType;
 use serde::{Deserialize, Serialize};
 
 use super::places::{Anchors, Tree};
+use super::rules::Known;
 use super::toolchain::matches_any;
 use super::trace::as_bytes;
-use super::{Cause, Observed, Place, Refusal, Stdin, Step, Toolchain, environment};
+use super::{Cause, Observed, Place, Refusal, Stdin, Step, environment};
 use crate::store::{Digest, Digests, Hasher, sealed};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -44,6 +45,24 @@ pub(crate) struct Key {
     pub digest: Digest,
 }
 
+/// Raised when the recorder's rules are corrected, so that older results are made again.
+const POLICY: u32 = 2;
+
+/// Which variables an observed step's key has.
+#[derive(Clone, Copy)]
+pub(crate) struct Scope<'a> {
+    /// The toolchain that the step names.
+    pub own: Option<&'a Known>,
+    /// Only those that the toolchain lists. Otherwise it has them all.
+    pub is_listed: bool,
+}
+
+impl<'a> Scope<'a> {
+    pub fn listed(self) -> Option<&'a Known> {
+        self.own.filter(|_| self.is_listed)
+    }
+}
+
 impl Key {
     fn new(ingredients: Vec<Ingredient>) -> Self {
         Self {
@@ -52,11 +71,11 @@ impl Key {
         }
     }
 
-    /// The key of an observed step. With `vouched`, only the variables that it names count.
+    /// The key of an observed step, with the variables that `scope` takes in.
     pub fn observed(
         step: &Step,
         observed: &Observed,
-        vouched: Option<&Toolchain>,
+        scope: Scope<'_>,
         anchors: &Anchors,
         digests: &mut Digests<'_>,
     ) -> Result<Self, Refusal> {
@@ -69,29 +88,56 @@ impl Key {
                 digest,
             ));
         }
-        let wanted = |name: &[u8]| vouched.is_none_or(|known| matches_any(&known.variables, name));
-        for (name, value) in
-            environment::variables(step, |name| environment::can_matter(name) && wanted(name))
-        {
-            list.push(Ingredient::Variable(
-                as_bytes(&name).into(),
-                Digest::of(as_bytes(&value)),
-            ));
-        }
-        let flags = [
-            vouched.is_some(),
-            observed.names_directory,
-            observed.debug_information,
-            observed.trees_hidden,
-        ];
-        list.push(setting(Setting::Package, &(flags, step.toolchain())));
         list.push(setting(Setting::Layout, &layout(anchors)));
         if observed.native {
             let processor = environment::processor_digest()
                 .ok_or_else(|| unreadable(Path::new("/proc/cpuinfo")))?;
             list.push(Ingredient::Setting(Setting::Processor, processor));
         }
-        Ok(Self::new(list))
+        Ok(Self::with_scope(list, step, observed, scope))
+    }
+
+    /// The key that the same step, with the same inputs, has in another scope.
+    pub fn in_scope(&self, step: &Step, observed: &Observed, scope: Scope<'_>) -> Self {
+        let mut list = self.ingredients.clone();
+        list.retain(|ingredient| {
+            !matches!(
+                ingredient,
+                Ingredient::Variable(..) | Ingredient::Setting(Setting::Package, _)
+            )
+        });
+        Self::with_scope(list, step, observed, scope)
+    }
+
+    fn with_scope(
+        mut list: Vec<Ingredient>,
+        step: &Step,
+        observed: &Observed,
+        scope: Scope<'_>,
+    ) -> Self {
+        let listed = scope.listed().map(|known| &known.toolchain.variables);
+        let is_wanted = |name: &[u8]| {
+            environment::can_matter(name) && listed.is_none_or(|listed| matches_any(listed, name))
+        };
+        for (name, value) in environment::variables(step, is_wanted) {
+            list.push(Ingredient::Variable(
+                as_bytes(&name).into(),
+                Digest::of(as_bytes(&value)),
+            ));
+        }
+        let flags = [
+            scope.is_listed,
+            observed.names_directory,
+            observed.debug_information,
+            observed.trees_hidden,
+        ];
+        let package = scope.own.map(|known| (&*known.toolchain, &*known.rules));
+        let suffixes = scratch_suffixes(step, scope.is_listed);
+        list.push(setting(
+            Setting::Package,
+            &(POLICY, flags, package, suffixes),
+        ));
+        Self::new(list)
     }
 
     /// The key of a declared step, given its inputs' digests, in whatever places it runs.
@@ -110,7 +156,7 @@ impl Key {
         for (name, value) in step
             .variables
             .iter()
-            .filter(|(name, _)| environment::can_matter(as_bytes(name)))
+            .filter(|(name, _)| environment::can_be_declared(as_bytes(name)))
         {
             list.push(Ingredient::Variable(
                 as_bytes(name).into(),
@@ -230,6 +276,23 @@ fn layout(anchors: &Anchors) -> Vec<(usize, &[u8])> {
     };
     trees
         .filter_map(|(number, tree)| Some((number, inside(tree)?)))
+        .collect()
+}
+
+/// A scratch file's name is left out of the key, but a program may go by how it ends: a known
+/// compiler by the last suffix of an input, and another by any suffix of any file.
+fn scratch_suffixes(step: &Step, is_known: bool) -> Vec<&[u8]> {
+    let names = step.places.iter().filter_map(|place| match place {
+        Place::Scratch(path) if !is_known || step.inputs.contains(path) => path.file_name(),
+        _ => None,
+    });
+    let dot = |name: &[u8]| match is_known {
+        true => name.rfind_byte(b'.'),
+        false => name.find_byte(b'.'),
+    };
+    names
+        .map(as_bytes)
+        .map(|name| &name[dot(name).unwrap_or(name.len())..])
         .collect()
 }
 

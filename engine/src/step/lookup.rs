@@ -2,24 +2,32 @@
 
 use std::ffi::OsString;
 
+use bstr::ByteSlice;
+
 use super::check::check;
 use super::declared::Inputs;
-use super::key::{Key, lineage};
+use super::key::{Key, Scope, lineage};
 use super::manifest::Manifest;
 use super::places::Anchors;
-use super::record::vouches_for;
-use super::trace::Trace;
-use super::{Cause, Observed, Refusal, Step, Toolchain, Watch};
+use super::record::rules_of_program;
+use super::rules::{Known, Rule, any_matches};
+use super::trace::{Trace, as_bytes};
+use super::{Cause, Console, Observed, Refusal, Step, Watch};
 use crate::store::{Cache, Digests, Shelf};
 
 /// Writing a manifest costs about as much as hashing this many bytes, so fewer are not worth it.
 const WORTH_RESTAMPING: u64 = 512 << 10;
 
+/// Names for a process's own descriptors, which lead to our pipes in a tool that is watched.
+const DESCRIPTORS: [&str; 4] = ["/dev/stdout", "/dev/stderr", "/dev/fd/", "/proc/self/fd/"];
+
 /// How a step is to be run and recorded.
 pub(super) enum Method<'a> {
     Observed {
         observed: &'a Observed,
-        vouched: Option<&'a Toolchain>,
+        scope: Scope<'a>,
+        /// No program is expected for which `readlink` and `getcwd` would have to be seen.
+        links_unwatched: bool,
     },
     Declared {
         outputs: &'a [OsString],
@@ -39,18 +47,27 @@ pub(super) struct Lookup<'a> {
     pub cache: &'a Cache,
     pub step: &'a Step,
     pub anchors: &'a Anchors,
+    /// The toolchain that the step names.
+    own: Option<&'a Known>,
     pub digests: Digests<'a>,
     /// Why the newest trace did not serve.
     cause: Option<Cause>,
+    /// An earlier run under the last key tried had a program that its package does not know.
     strangers: bool,
 }
 
 impl<'a> Lookup<'a> {
-    pub fn new(cache: &'a Cache, step: &'a Step, anchors: &'a Anchors) -> Self {
+    pub fn new(
+        cache: &'a Cache,
+        step: &'a Step,
+        anchors: &'a Anchors,
+        own: Option<&'a Known>,
+    ) -> Self {
         Self {
             cache,
             step,
             anchors,
+            own,
             digests: Digests::new(cache),
             cause: None,
             strangers: false,
@@ -71,17 +88,29 @@ impl<'a> Lookup<'a> {
                     .at_home(self.anchors);
                 Ok(self.under(key, Method::Declared { outputs, inputs }, &accept))
             }
+            Watch::Observed(_) if names_descriptor(step) => {
+                Err(Refusal::Stated("names one of its own descriptors".into()))
+            }
             Watch::Observed(observed) => {
-                // A vouched trace names its programs, so the hit path need not ask what they are.
-                if let Some(toolchain) = step.toolchain() {
-                    let found = self.observed(observed, Some(toolchain), &accept)?;
-                    if found.hit.is_some()
-                        || !self.strangers && vouches_for(toolchain, &step.program)
-                    {
+                // A trace names its programs, so the hit path need not ask what they are.
+                if let Some(known) = self.own {
+                    let mut found = self.observed(observed, true, &accept)?;
+                    if found.hit.is_some() {
+                        return Ok(found);
+                    }
+                    let rules = rules_of_program(self.cache, step, known);
+                    if !self.strangers && rules.has(Rule::ListedVariables) {
+                        if let Method::Observed {
+                            links_unwatched, ..
+                        } = &mut found.method
+                        {
+                            *links_unwatched = rules.has(Rule::UnwatchedLinks)
+                                && !any_matches(&known.rules.foreign_arguments, step.words());
+                        }
                         return Ok(found);
                     }
                 }
-                self.observed(observed, None, &accept)
+                self.observed(observed, false, &accept)
             }
         }
     }
@@ -89,17 +118,18 @@ impl<'a> Lookup<'a> {
     fn observed<T>(
         &mut self,
         observed: &'a Observed,
-        vouched: Option<&'a Toolchain>,
+        is_listed: bool,
         accept: &impl Fn(&Trace) -> Result<T, Cause>,
     ) -> Result<Found<'a, T>, Refusal> {
-        let key = Key::observed(
-            self.step,
+        let own = self.own;
+        let scope = Scope { own, is_listed };
+        let key = Key::observed(self.step, observed, scope, self.anchors, &mut self.digests)?;
+        let method = Method::Observed {
             observed,
-            vouched,
-            self.anchors,
-            &mut self.digests,
-        )?;
-        Ok(self.under(key, Method::Observed { observed, vouched }, accept))
+            scope,
+            links_unwatched: false,
+        };
+        Ok(self.under(key, method, accept))
     }
 
     fn under<T>(
@@ -153,4 +183,12 @@ impl<'a> Lookup<'a> {
             _ => vec![Cause::FirstRun],
         }
     }
+}
+
+fn names_descriptor(step: &Step) -> bool {
+    let mut words = step.words().iter().map(as_bytes);
+    step.console == Console::Live
+        && words.any(|word| {
+            word.contains(&b'/') && DESCRIPTORS.iter().any(|name| word.contains_str(name))
+        })
 }

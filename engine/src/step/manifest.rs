@@ -17,7 +17,8 @@ const MOST_TRACES: usize = 24;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Manifest {
-    /// A run under this key started a program that its package does not vouch for.
+    /// The last run under this key could read more than the variables in it, so its successors
+    /// are watched in full and kept under the key that has every variable.
     pub strangers: bool,
     /// These are still encoded, since a hit reads only the traces that it tries.
     ingredients: BString,

@@ -4,11 +4,12 @@
 //!
 //! A step's `key` holds what is known before it runs, and names a `manifest` of candidate
 //! `trace`s. The `runner` looks for one that passes its `check` and does a `replay`; failing that
-//! it runs the tool and makes a `record`.
+//! it runs the tool and makes a `record`, under the `rules` that packages give.
 
 mod cause;
 mod check;
 mod declared;
+mod depfile;
 pub mod distributed;
 mod environment;
 #[cfg(fuzzing)]
@@ -17,12 +18,13 @@ mod key;
 mod loader;
 mod lookup;
 mod manifest;
+mod metadata;
 mod outcome;
 mod places;
 mod process;
 mod record;
 mod replay;
-mod rule;
+pub(crate) mod rules;
 mod runner;
 mod search;
 mod toolchain;
@@ -41,9 +43,9 @@ pub use distributed as remote;
 pub use environment::OBSERVED_VARIABLE;
 pub use manifest::{Verified, verify};
 pub use outcome::{Outcome, Output, Refusal, Source};
+pub(crate) use record::POLICY_REMARK;
 pub use runner::Runner;
 pub use toolchain::Toolchain;
-pub(crate) use toolchain::matches_any;
 pub use transcript::Transcript;
 
 /// A command, and what is known about it before it runs.
@@ -124,7 +126,7 @@ impl Step {
     }
 }
 
-/// What the statistics count a step as.
+/// What the statistics count a step as. It decides nothing about the result.
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
 )]

@@ -235,6 +235,16 @@ impl Anchors {
             .finish()
     }
 
+    /// What a tree's name resolves to now, if that is another name.
+    pub(super) fn resolution(&self, number: u16) -> Option<Digest> {
+        let name = self.path(Anchor::Tree(number))?;
+        // The directory's own path has no links in it.
+        if self.directory().starts_with(name) {
+            return None;
+        }
+        resolution(name, &name.canonicalize().unwrap_or_default())
+    }
+
     /// The words that run, less the trees' names.
     pub(super) fn spelling_digest(&self, step: &Step) -> Digest {
         let words = step.words().iter().map(as_bytes);
@@ -243,6 +253,10 @@ impl Anchors {
             .fields(words.chain(files).map(|text| self.hide_trees(text)))
             .finish()
     }
+}
+
+pub(super) fn resolution(name: &Path, physical: &Path) -> Option<Digest> {
+    (name != physical).then(|| Digest::of(as_bytes(physical)))
 }
 
 /// Whether an absolute path can start after this part of an argument, as after `-I` or `--root=`.

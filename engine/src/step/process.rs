@@ -8,11 +8,11 @@ use std::process::{ExitStatus, Stdio};
 
 use rustix::event::{PollFd, PollFlags, poll};
 
+use super::distributed::HEADERS_VARIABLE;
 use super::environment::{OBSERVED_VARIABLE, is_terminal};
 use super::record::Recorder;
-use super::remote::HEADERS_VARIABLE;
 use super::transcript::write_to_console;
-use super::{Console, Kind, Stdin, Step, Stream, Transcript};
+use super::{Console, Stdin, Step, Stream, Transcript};
 use crate::observe::{self, Escape, Failure, Launch, Options, PathCall, Watcher};
 use crate::signals;
 
@@ -23,6 +23,10 @@ pub(super) struct Sink {
     pub transcript: Transcript,
     /// Some output did not reach its stream or file.
     pub undelivered: bool,
+    /// Some output did.
+    has_delivered: bool,
+    /// The stream whose reader quit in the middle of a run.
+    broken_pipe: Option<Stream>,
     /// Some output is missing from the transcript.
     pub incomplete: bool,
 }
@@ -40,20 +44,50 @@ impl Sink {
             redirection,
             transcript: Transcript::default(),
             undelivered: false,
+            has_delivered: false,
+            broken_pipe: None,
             incomplete: false,
         })
     }
 
+    /// Keeps what follows from our own streams.
+    pub fn silence(&mut self) {
+        self.console = Console::Deferred;
+    }
+
     /// Sends on a recorded transcript.
     pub fn replay(&mut self, transcript: Transcript) {
-        let read = transcript.each(|stream, bytes| self.deliver(stream, bytes));
+        // If standard output fails, the tool is run after all, and its warnings must not come twice.
+        let has_both = transcript
+            .streams_used()
+            .is_ok_and(|used| used == (true, true));
+        let rounds: &[&[Stream]] = match has_both && is_stdout_apart() {
+            true => &[&[Stream::Stdout], &[Stream::Stderr]],
+            false => &[&[Stream::Stdout, Stream::Stderr]],
+        };
+        let read = rounds.iter().try_for_each(|streams| {
+            transcript.each(|stream, bytes| match streams.contains(&stream) {
+                true => self.deliver(stream, bytes),
+                false => Ok(()),
+            })
+        });
         self.undelivered |= read.is_err();
         self.transcript = transcript;
     }
 
     pub fn take(&mut self, stream: Stream, bytes: &[u8]) {
-        self.undelivered = self.undelivered || self.deliver(stream, bytes).is_err();
         self.incomplete = self.incomplete || self.transcript.push(stream, bytes).is_err();
+        if self.undelivered || self.broken_pipe == Some(stream) {
+            return;
+        }
+        match self.deliver(stream, bytes) {
+            Ok(()) => self.has_delivered = true,
+            // A second run would repeat what has been shown.
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe && self.has_delivered => {
+                (self.broken_pipe, self.incomplete) = (Some(stream), true)
+            }
+            Err(_) => self.undelivered = true,
+        }
     }
 
     fn deliver(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()> {
@@ -63,6 +97,16 @@ impl Sink {
             _ => Ok(()),
         }
     }
+}
+
+/// Whether nobody can tell in which order our two output streams are written to.
+fn is_stdout_apart() -> bool {
+    let identity = |stream: Stream| {
+        let stat = rustix::fs::fstat(stream.descriptor()).ok()?;
+        Some((stat.st_dev, stat.st_ino))
+    };
+    identity(Stream::Stdout) != identity(Stream::Stderr)
+        && !rustix::termios::isatty(Stream::Stdout.descriptor())
 }
 
 struct Watching<'a, 'b> {
@@ -79,6 +123,10 @@ impl Watcher for Watching<'_, '_> {
         self.recorder.asked_directory();
     }
 
+    fn mapped_code(&mut self, pid: u32) {
+        self.recorder.mapped_code(pid);
+    }
+
     fn escaped(&mut self, escape: Escape) {
         self.recorder.escaped(escape);
     }
@@ -86,10 +134,15 @@ impl Watcher for Watching<'_, '_> {
     fn output(&mut self, stream: Stream, bytes: &[u8]) {
         self.sink.take(stream, bytes);
     }
+
+    fn broken_pipe(&self) -> Option<Stream> {
+        self.sink.broken_pipe
+    }
 }
 
 pub(super) fn observe(
     step: &Step,
+    options: Options,
     recorder: &mut Recorder<'_>,
     sink: &mut Sink,
 ) -> Result<ExitStatus, Failure> {
@@ -97,11 +150,9 @@ pub(super) fn observe(
     let mut variables = variables(step);
     variables.push((OBSERVED_VARIABLE.into(), "1".into()));
     let options = Options {
-        waive_readlink: recorder.is_vouched(),
-        single_threaded: recorder.is_vouched()
-            && matches!(step.kind, Kind::Compile | Kind::Fortran),
         terminal_stdout: is_terminal(step, Stream::Stdout),
         terminal_stderr: is_terminal(step, Stream::Stderr),
+        ..options
     };
     observe::run(
         &launch(step, &variables, stdin.as_ref()),

@@ -5,7 +5,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use tempfile::NamedTempFile;
@@ -22,6 +22,8 @@ enum Staged {
     /// The caller may hold the old file open, and the tool would have kept it.
     Overwrite(NamedTempFile),
     Link(PathBuf),
+    /// Of a folder, which stays writable until its files are staged.
+    SetMode(u32),
     Remove,
     Nothing,
 }
@@ -48,10 +50,10 @@ pub(super) fn restore(
                 });
                 staged
             }
-            Action::MakeFolder => folders
-                .make(&path)
-                .map(|()| Staged::Nothing)
-                .map_err(|_| in_the_way(&path))?,
+            Action::MakeFolder => folders.make(&path, 0o777, false)?,
+            &Action::MakeFolderWithMode { mode, exact_mode } => {
+                folders.make(&path, mode, exact_mode)?
+            }
             Action::MakeLink(target) => Staged::Link(as_path(target).into()),
             Action::Remove => Staged::Remove,
         };
@@ -73,9 +75,13 @@ pub(super) fn transcript(cache: &Cache, trace: &Trace) -> io::Result<Transcript>
     Ok(transcript)
 }
 
-/// The first file that the trace would write and that does not have those contents already.
-pub(super) fn first_difference(cache: &Cache, trace: &Trace, anchors: &Anchors) -> Option<PathBuf> {
-    trace.effects.iter().find_map(|effect| {
+/// The files that the trace would write and that do not have those contents already.
+pub(super) fn differences(
+    cache: &Cache,
+    trace: &Trace,
+    anchors: &Anchors,
+) -> impl Iterator<Item = PathBuf> {
+    trace.effects.iter().filter_map(|effect| {
         let Action::Write(written) = &effect.action else {
             return None;
         };
@@ -120,7 +126,9 @@ fn stage(
             .is_ok_and(|new| new.mode() == old.mode())
     };
     let staged = match (written.manner, old.size()) {
-        (Manner::SparesIfSame, _) | (Manner::Replaces, 1..) => Staged::Rename(draft),
+        (Manner::SparesIfSame | Manner::RenamesOver, _) | (Manner::Replaces, 1..) => {
+            Staged::Rename(draft)
+        }
         // With the same mode, it makes no difference which the tool would have done.
         _ if !same_mode() => return Err(in_the_way(path)),
         (Manner::WritesThrough, 1..) if written.mode & 0o111 != 0 => Staged::Rename(draft),
@@ -174,9 +182,13 @@ impl Staged {
             }
             Staged::Overwrite(mut draft) => {
                 draft.rewind()?;
-                io::copy(draft.as_file_mut(), &mut File::create(path)?)?;
+                // Truncating to nothing makes ext4 write the file to the disk when it is closed.
+                let mut file = File::options().write(true).open(path)?;
+                let length = io::copy(draft.as_file_mut(), &mut file)?;
+                file.set_len(length)?;
             }
             Staged::Link(target) => remove(path).and_then(|()| symlink(target, path))?,
+            Staged::SetMode(mode) => fs::set_permissions(path, fs::Permissions::from_mode(mode))?,
             Staged::Remove => remove(path)?,
             Staged::Nothing => {}
         }
@@ -200,13 +212,18 @@ fn in_the_way(path: &Path) -> Cause {
 struct MadeFolders(Vec<PathBuf>);
 
 impl MadeFolders {
-    fn make(&mut self, path: &Path) -> io::Result<()> {
-        match fs::create_dir(path) {
+    fn make(&mut self, path: &Path, mode: u32, exact_mode: bool) -> Result<Staged, Cause> {
+        let first_mode = if exact_mode { 0o700 } else { mode };
+        match fs::DirBuilder::new().mode(first_mode).create(path) {
             Ok(()) => self.0.push(path.to_owned()),
             Err(_) if path.is_dir() => {}
-            Err(error) => return Err(error),
+            Err(_) => return Err(in_the_way(path)),
         }
-        Ok(())
+        Ok(if exact_mode {
+            Staged::SetMode(mode)
+        } else {
+            Staged::Nothing
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 use std::io::{self, Read};
 use std::path::Path;
 
+use bstr::ByteSlice;
 use memchr::memmem::Finder;
 
 use super::{Place, Step, Stream, Transcript};
@@ -63,6 +64,20 @@ pub(super) trait Seeker {
     fn look_in_transcript(&mut self, transcript: &Transcript) -> io::Result<()> {
         self.look_in_stream(transcript, Stream::Stdout)?;
         self.look_in_stream(transcript, Stream::Stderr)
+    }
+}
+
+impl<S: Seeker> Seeker for &mut S {
+    fn look(&mut self, window: &[u8]) {
+        S::look(self, window);
+    }
+}
+
+/// Two seekers that share one reading.
+impl<A: Seeker, B: Seeker> Seeker for (A, B) {
+    fn look(&mut self, window: &[u8]) {
+        self.0.look(window);
+        self.1.look(window);
     }
 }
 
@@ -127,6 +142,14 @@ pub(super) fn quotes_arguments(step: &Step, transcript: &Transcript) -> bool {
             .chain(scratch),
     );
     needles.look_in_stream(transcript, Stream::Stderr).is_err() || needles.any_found()
+}
+
+/// Drops each escape sequence, which ends at a letter.
+pub(super) fn without_colour(line: &[u8]) -> Vec<u8> {
+    let mut parts = line.split_str("\x1b");
+    let first = parts.next();
+    let rest = parts.filter_map(|part| part.splitn(2, u8::is_ascii_alphabetic).nth(1));
+    bstr::concat(first.into_iter().chain(rest))
 }
 
 #[cfg(test)]

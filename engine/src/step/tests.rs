@@ -71,14 +71,14 @@ impl Scene {
 }
 
 #[test]
-fn a_replay_brings_back_files_modes_messages_and_status() {
+fn a_replay_brings_back_files_modes_and_messages() {
     let scene = Scene::new();
     scene.put("in", "text\n");
     scene.put("old", "");
-    let script = "mkdir d; cat in >d/out; chmod 750 d/out; ln -s d/out link; rm old; echo a; echo b >&2; echo c; exit 3";
+    let script = "mkdir d; cat in >d/out; chmod 750 d/out; ln -s d/out link; rm old; echo a; echo b >&2; echo c";
     for source in [Source::Miss, Source::Hit] {
         let outcome = scene.runner.run(&scene.step(script)).unwrap();
-        assert_eq!((outcome.source, outcome.status.code()), (source, Some(3)));
+        assert_eq!((outcome.source, outcome.status.code()), (source, Some(0)));
         assert_eq!(outcome.transcript.merged().unwrap(), b"a\nb\nc\n");
         assert_eq!(scene.get("link"), "text\n");
         assert_eq!(
@@ -143,6 +143,9 @@ fn a_file_edited_in_place_depends_on_what_it_held() {
         ("a", Source::Hit, "aa"),
     ] {
         scene.put("f", before);
+        // sed examines the file, so its time is an input too.
+        let file = fs::File::open(scene.path("f")).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
         assert_eq!(
             (scene.source(script), scene.get("f")),
             (source, after.into())
@@ -183,6 +186,7 @@ fn what_cannot_be_replayed_is_refused_with_its_reason() {
             "echo x >out; touch -c -h -d @0 out",
             "made a change that cannot be replayed",
         ),
+        ("exit 3", "failed, and no package can tell why"),
         ("sh -c 'kill -9 $$'; exit 1", "died of a signal"),
         (
             "echo No space left on device >&2; exit 1",
@@ -197,41 +201,43 @@ fn what_cannot_be_replayed_is_refused_with_its_reason() {
 }
 
 #[test]
-fn a_result_moves_to_another_directory_unless_it_could_know_its_own() {
+fn the_result_of_an_unknown_program_stays_in_its_directory() {
     let scene = Scene::new();
-    for (script, expected) in [
-        ("cat in >out", Source::Hit),
-        ("basename $PWD >out", Source::Miss),
-        ("/bin/pwd | wc -c >out", Source::Miss),
-    ] {
-        let [_, second] = ["first", "second"].map(|folder| {
-            scene.put(&format!("{folder}/in"), "text");
-            scene
-                .runner
-                .run(&scene.step_in(&scene.path(folder), script))
-                .unwrap()
-                .source
+    scene.put("first/in", "text");
+    scene.put("second/in", "text");
+    for script in ["cat in >out", "basename $PWD >out", "/bin/pwd | wc -c >out"] {
+        let sources = ["first", "second", "first"].map(|folder| {
+            let step = scene.step_in(&scene.path(folder), script);
+            scene.runner.run(&step).unwrap().source
         });
-        assert_eq!(second, expected, "{script}");
+        assert_eq!(
+            sources,
+            [Source::Miss, Source::Miss, Source::Hit],
+            "{script}"
+        );
     }
 }
 
 #[test]
-fn a_check_reports_a_difference_and_forgets_the_result() {
+fn a_check_fails_only_for_a_stale_result_and_forgets_it() {
     let mut scene = Scene::new();
-    let (steady, restless) = ("echo same >out", "echo $$ >out");
-    assert_eq!(
-        [scene.source(steady), scene.source(restless)],
-        [Source::Miss, Source::Miss]
-    );
+    // `SHLVL` is one of the few things that no result is tied to.
+    let (steady, restless, stale) = ("echo same >a", "echo $$ >b", "echo $SHLVL >c");
+    let run = |scene: &Scene, script, level: &str| {
+        let mut step = scene.step(script);
+        step.variables.push(("SHLVL".into(), level.into()));
+        let outcome = scene.runner.run(&step).unwrap();
+        (outcome.source, outcome.status.code())
+    };
+    for script in [steady, restless, stale] {
+        assert_eq!(run(&scene, script, "1"), (Source::Miss, Some(0)));
+    }
     scene.runner.check = true;
-    assert_eq!(scene.source(steady), Source::Hit);
-    let outcome = scene.runner.run(&scene.step(restless)).unwrap();
-    assert_eq!(
-        (outcome.source, outcome.status.code()),
-        (Source::Uncacheable(Refusal::Mismatch), Some(1))
-    );
-    assert_eq!(scene.source(restless), Source::Miss);
+    assert_eq!(run(&scene, steady, "2"), (Source::Hit, Some(0)));
+    assert_eq!(run(&scene, restless, "2"), (Source::Hit, Some(0)));
+    let mismatch = Source::Uncacheable(Refusal::Mismatch);
+    assert_eq!(run(&scene, stale, "2"), (mismatch, Some(1)));
+    assert_eq!(run(&scene, stale, "2"), (Source::Miss, Some(0)));
 }
 
 #[test]

@@ -93,7 +93,7 @@ pub(crate) enum Tie {
         name: BString,
         found: Option<BString>,
     },
-    /// The mode, size and modification time of a fact's file.
+    /// The mode, owner, size and modification time of a fact's file.
     Time {
         fact: u32,
         digest: Digest,
@@ -106,6 +106,16 @@ pub(crate) enum Tie {
     },
     /// The run appended to a file, which a replay will not do. See `Observed::logs_ignored`.
     LogsIgnored(Digest),
+    /// A variable that the key leaves out: its value's digest, or that it is unset.
+    Variable(BString, Option<Digest>),
+    /// The make and features of the processor.
+    Processor(Digest),
+    /// What a tree's name resolves to, if that is another name.
+    Resolved(u16, Option<Digest>),
+    /// The folder for temporary files can be written to.
+    TemporaryFolder,
+    /// The default ACL, or the lack of one, of the folder that holds an output.
+    DefaultAcl(Location, Option<Digest>),
 }
 
 /// A path from an anchor.
@@ -127,6 +137,11 @@ pub(crate) enum Action {
     MakeFolder,
     MakeLink(BString),
     Remove,
+    /// The fields are as in [`Written`].
+    MakeFolderWithMode {
+        mode: u32,
+        exact_mode: bool,
+    },
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -138,7 +153,7 @@ pub(crate) struct Written {
     pub exact_mode: bool,
     pub manner: Manner,
     /// For a make rule that names trees: how to write it for other ones.
-    pub relocation: Option<super::rule::Relocation>,
+    pub relocation: Option<super::depfile::Relocation>,
 }
 
 /// What the tool does about a file that is there already.
@@ -146,10 +161,12 @@ pub(crate) struct Written {
 pub(crate) enum Manner {
     /// There was none to see.
     Unknown,
+    /// It removes the file first, as assemblers and linkers do unless the file is empty.
     Replaces,
     WritesThrough,
     /// It replaces the file, unless that has the right contents.
     SparesIfSame,
+    RenamesOver,
 }
 
 impl Facts {

@@ -27,6 +27,25 @@ impl Transcript {
         self.spilled.is_none() && self.tail.is_empty()
     }
 
+    /// The size of its stored form.
+    pub(crate) fn length(&self) -> u64 {
+        let spilled = self.spilled.as_ref().and_then(|file| file.metadata().ok());
+        spilled.map_or(0, |file| file.len()) + self.tail.len() as u64
+    }
+
+    /// Whether anything was written to standard output, and to standard error.
+    pub(crate) fn streams_used(&self) -> io::Result<(bool, bool)> {
+        let mut used = (false, false);
+        self.each(|stream, _| {
+            match stream {
+                Stream::Stdout => used.0 = true,
+                Stream::Stderr => used.1 = true,
+            }
+            Ok(())
+        })?;
+        Ok(used)
+    }
+
     /// Writes it to our own streams.
     pub fn replay(&self) -> io::Result<()> {
         self.each(write_to_console)

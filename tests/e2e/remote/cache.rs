@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use odin_tests::{BuildGrid, Casd, DelayProxy, SYSTEM_PATH, Sandbox, programs};
+use odin_tests::{BuildGrid, Casd, DelayProxy, Sandbox};
 
 use super::{count, install_tool, sharing, write_large_source};
 
@@ -140,25 +140,26 @@ fn a_read_only_machine_takes_and_does_not_give() {
 }
 
 #[test]
-fn classic_passes_are_shared_unless_they_use_whose_machine_it_is() {
+fn classic_passes_are_shared_only_where_all_that_they_could_learn_agrees() {
     let server = Casd::start();
     let description = "stop .out\ntransform .txt .sorted\n\tsort -o $> $*\ntransform .sorted .out\n\t./sign $* $>\n";
-    let build = |signature: &str| {
-        let mut sandbox = sharing(&server.url());
-        // An unknown program is keyed on these, so a team has to agree on them.
-        sandbox
-            .remove_env("WORK")
-            .set_env("PATH", format!("{}:{SYSTEM_PATH}", programs().display()));
+    let checkout = || {
+        let sandbox = sharing(&server.url());
         sandbox.write("descr", description).write("a.txt", "b\na\n");
-        sandbox.script("sign", &format!("{{ cat $1; echo {signature}; }} > $2"));
-        sandbox.sh("acd -descr ./descr a.txt").succeeds();
-        (count(&sandbox, "remote_hits"), sandbox.read_text("a.out"))
+        sandbox.script("sign", "{ cat $1; echo $HOME | cksum; } > $2");
+        sandbox
     };
-    assert_eq!(build("me"), (0, "a\nb\nme\n".into()));
-    assert_eq!(build("me"), (2, "a\nb\nme\n".into()));
+    let build = |sandbox: &Sandbox| {
+        let script = "odin --clear; rm -f a.out; acd -descr ./descr a.txt";
+        sandbox.sh(script).succeeds();
+        (count(sandbox, "remote_hits"), sandbox.read_text("a.out"))
+    };
+    let here = checkout();
+    let (first, second) = (build(&here), build(&here));
+    assert_eq!((first.0, second.0, &first.1), (0, 2, &second.1));
 
-    let (first, second) = (build("$HOME | cksum"), build("$HOME | cksum"));
-    assert!(second.0 == 1 && first.1 != second.1, "{first:?} {second:?}");
+    let elsewhere = build(&checkout());
+    assert!(elsewhere.0 == 0 && elsewhere.1 != first.1, "{elsewhere:?}");
 }
 
 #[test]

@@ -112,9 +112,9 @@ fn an_evicted_or_corrupt_blob_is_a_miss() {
 fn an_entry_that_writes_outside_the_step_is_refused() {
     let server = Casd::start();
     let sandbox = sharing(&server.url());
-    // Only the file of options names the second output.
-    sandbox.write("options", "-MD -MF ../outside");
-    let build = "gcc @options -c main.c; rm ../outside";
+    // Only a file of options that the preprocessor reads names the second output.
+    sandbox.write("options", "-MD ../outside");
+    let build = "gcc -Wp,@options -c main.c; rm ../outside";
     sandbox
         .sh(&format!("{build}; odin --clear; {build}"))
         .succeeds();

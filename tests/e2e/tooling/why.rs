@@ -187,3 +187,13 @@ fn a_copy_of_a_derived_object_is_traced_to_its_step() {
         .succeeds()
         .stdout_has("first run");
 }
+
+#[test]
+fn the_rules_of_a_run_are_listed_and_an_unknown_program_is_named() {
+    let sandbox = with_project(Sandbox::new());
+    sandbox.script("wrapper", r#"exec /usr/bin/gcc "$@""#);
+    let why = |call: &str| sandbox.sh(&format!("{call}; odin --why answer.o"));
+    why(COMPILE).stderr_has("relaxed by the rules listed-variables, folder-name");
+    why("acd ./wrapper -Iinclude -DBASE=1 -c answer.c")
+        .stderr_has("/wrapper, which no package knows");
+}

@@ -14,19 +14,28 @@ fn a_sound_hit_runs_the_tool_and_changes_nothing() {
 
 #[test]
 fn a_difference_in_a_file_a_message_or_the_status_fails_the_call() {
-    // A process's number is one of the things that the observer cannot see.
+    // No result is tied to `SHLVL`, nor one that succeeded to its limits.
     let bodies = [
-        "echo $$ >a.o",
-        "echo $$ >&2",
+        "echo $SHLVL >a.o",
+        "echo $SHLVL >&2",
         "[ $(ulimit -t) = unlimited ]",
     ];
     for body in bodies {
         let sandbox = project();
         sandbox.script("bin/cc", body);
-        sandbox.sh("acd bin/cc -c a.c").succeeds();
+        sandbox.sh("env SHLVL=1 acd bin/cc -c a.c").succeeds();
         sandbox
-            .sh("ulimit -t 500; ODINCHECK=1 acd bin/cc -c a.c")
+            .sh("ulimit -t 500; env SHLVL=2 ODINCHECK=1 acd bin/cc -c a.c")
             .fails()
             .stderr_has("differ");
     }
+}
+
+#[test]
+fn a_tool_that_never_gives_the_same_twice_passes() {
+    let sandbox = project();
+    sandbox.script("bin/cc", "echo $$ >a.o");
+    sandbox.sh("acd bin/cc -c a.c").succeeds();
+    let checked = sandbox.sh("ODINCHECK=1 acd bin/cc -c a.c");
+    checked.succeeds().stderr("");
 }

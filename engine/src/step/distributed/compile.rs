@@ -18,7 +18,8 @@ use super::tool::place;
 use super::{Contents, Executor, Files, Node, Trouble, require};
 use crate::step::check::first_on_path;
 use crate::step::process::{self, Sink};
-use crate::step::record::{Recorder, Scan};
+use crate::step::record::{Recorder, Scan, Subject};
+use crate::step::search::without_colour;
 use crate::step::toolchain::matches_any;
 use crate::step::trace::{as_bytes, as_path};
 use crate::step::{Console, Kind, Observed, Stdin, Step, Toolchain, environment};
@@ -27,13 +28,13 @@ use crate::step::{Console, Kind, Observed, Stdin, Step, Toolchain, environment};
 pub(in crate::step) fn may_travel(
     step: &Step,
     observed: &Observed,
-    vouched: Option<&Toolchain>,
+    listed: Option<&Toolchain>,
 ) -> Result<(), Trouble> {
     require(
         step.kind == Kind::Compile,
         "it is no C or C++ compile, and declares no inputs",
     )?;
-    let known = vouched
+    let known = listed
         .filter(|known| !known.scan_arguments.is_empty())
         .ok_or("its compiler is not a known one")?;
     require(!observed.native, "its output depends on this processor")?;
@@ -102,19 +103,32 @@ impl<'a> Compile<'a> {
         })
     }
 
-    pub fn scan(&self, recorder: &mut Recorder<'_>) -> Result<Scan, Trouble> {
+    pub fn scan(
+        &self,
+        subject: &Subject<'_>,
+        recorder: &mut Recorder<'_>,
+    ) -> Result<Scan, Trouble> {
         let scan = Step {
             spelling: Some([self.step.words(), &self.known.scan_arguments].concat()),
             stdin: Stdin::Null,
             console: Console::Captured,
             ..self.step.clone()
         };
-        let status = process::observe(&scan, recorder, &mut Sink::open(&scan)?);
+        let status = process::observe(
+            &scan,
+            subject.observer_options(),
+            recorder,
+            &mut Sink::open(&scan)?,
+        );
         require(
             status.is_ok_and(|status| status.success()),
             "the scan for its inputs failed",
         )?;
-        let scan = recorder.scanned(self.known)?;
+        let mut scan = subject
+            .scan(recorder)
+            .map_err(|reason| Trouble::from(&*reason))?;
+        scan.changed
+            .retain(|path| path.symlink_metadata().is_ok_and(|found| found.is_file()));
         // Should we be killed, make must not take the scan's output for an object.
         fs::remove_file(&self.destination)?;
         Ok(scan)
@@ -132,7 +146,7 @@ impl<'a> Compile<'a> {
             step,
             mirror: self.mirror(scan)?,
             variables: environment::variables(step, is_sent),
-            outputs: scan.written.clone(),
+            outputs: scan.changed.clone(),
             outputs_are_all: true,
         };
         let (files, messages) = order.run(executor)?;
@@ -141,7 +155,7 @@ impl<'a> Compile<'a> {
             !self.names_unsent_file(stderr, scan),
             "its messages may quote a file that was not sent",
         )?;
-        for path in &scan.written {
+        for path in &scan.changed {
             let file = self.output(&files, path)?;
             match file {
                 // A file that the scan left is one that the tool writes through.
@@ -210,14 +224,6 @@ impl<'a> Compile<'a> {
             file.is_ok_and(|file| file.is_file() && !sent.contains(&file))
         })
     }
-}
-
-/// Drops each escape sequence, which ends at a letter.
-fn without_colour(line: &[u8]) -> Vec<u8> {
-    let mut parts = line.split_str("\x1b");
-    let first = parts.next();
-    let rest = parts.filter_map(|part| part.splitn(2, u8::is_ascii_alphabetic).nth(1));
-    bstr::concat(first.into_iter().chain(rest))
 }
 
 impl Drop for Compile<'_> {

@@ -65,14 +65,11 @@ impl<'a> Sharing<'a> {
         key: &Key,
         method: &Method<'_>,
     ) -> Self {
-        let impersonal = matches!(method, Method::Observed { vouched: None, .. });
-        let known = matches!(
-            method,
-            Method::Observed {
-                vouched: Some(_),
-                ..
-            }
-        );
+        let is_listed = match method {
+            Method::Observed { scope, .. } => Some(scope.is_listed),
+            Method::Declared { .. } => None,
+        };
+        let (known, impersonal) = (is_listed == Some(true), is_listed == Some(false));
         let variables = key
             .ingredients
             .iter()

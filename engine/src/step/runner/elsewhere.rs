@@ -8,10 +8,12 @@ use std::time::Instant;
 
 use super::{Ended, Job, Runner};
 use crate::signals;
+use crate::step::distributed::compile::{self, Compile};
+use crate::step::distributed::{
+    Executor, Host, Messages, Seat, Sharing, Trouble, UNREAD_REMARK, tool,
+};
+use crate::step::key::Key;
 use crate::step::lookup::{Found, Method};
-use crate::step::record::Recorder;
-use crate::step::remote::compile::{self, Compile};
-use crate::step::remote::{Executor, Host, Messages, Seat, Sharing, Trouble, UNREAD_REMARK, tool};
 use crate::step::trace::Trace;
 use crate::step::{Cause, Refusal};
 use crate::store::Digests;
@@ -41,27 +43,25 @@ impl Job<'_> {
         digests: &mut Digests<'_>,
         accept: impl Fn(&Trace) -> Result<T, Cause>,
     ) -> bool {
-        let (None, Some(shared)) = (&found.hit, self.runner.shared.as_deref()) else {
-            return false;
-        };
-        let sharing = Sharing::new(
-            shared,
-            self.cache,
-            self.step,
-            self.anchors,
-            &found.key,
-            &found.method,
-        );
-        let sharing = self.sharing.insert(sharing);
-        if self.step.redo {
+        if found.hit.is_some() {
             return false;
         }
+        self.share_under(&found.key, &found.method);
+        let Some(sharing) = self.sharing.as_ref().filter(|_| !self.step.redo) else {
+            return false;
+        };
         match sharing.find(&found.key, digests, accept) {
             Ok(Ok(hit)) => found.hit = Some(hit),
             Ok(Err(cause)) => self.causes = vec![cause],
             Err(trouble) => self.remarks.push(format!("{UNREAD_REMARK}: {trouble}")),
         }
         found.hit.is_some()
+    }
+
+    pub(super) fn share_under(&mut self, key: &Key, method: &Method<'_>) {
+        let (cache, step, anchors) = (self.cache, self.step, self.anchors);
+        let shared = self.runner.shared.as_deref();
+        self.sharing = shared.map(|shared| Sharing::new(shared, cache, step, anchors, key, method));
     }
 
     /// The local cache's causes of a miss. If it knows nothing of the step, the shared one's stand.
@@ -105,8 +105,11 @@ impl Job<'_> {
 
     fn send(&mut self, method: &Method<'_>) -> Result<Option<Ended>, Trouble> {
         match *method {
-            Method::Observed { observed, vouched } => {
-                compile::may_travel(self.step, observed, vouched)?
+            Method::Observed {
+                observed, scope, ..
+            } => {
+                let known = scope.listed().map(|known| &*known.toolchain);
+                compile::may_travel(self.step, observed, known)?
             }
             Method::Declared { outputs, .. } => tool::may_travel(self.step, outputs)?,
         }
@@ -124,22 +127,20 @@ impl Job<'_> {
         let (cache, step, status) = (self.cache, self.step, ExitStatus::default());
         let stopwatch = Instant::now();
         let trace = match method {
-            &Method::Observed { observed, vouched } => {
+            &Method::Observed {
+                observed,
+                scope,
+                links_unwatched,
+            } => {
                 let compile = Compile::begin(step)?;
-                let mut recorder = Recorder::new(
-                    cache,
-                    step,
-                    observed,
-                    vouched,
-                    self.anchors,
-                    Digests::new(cache),
-                );
+                let subject = self.subject(observed, scope, links_unwatched, &[]);
+                let mut recorder = subject.recorder(Digests::new(cache));
                 let mut seat = Seat::default();
                 self.runner.hosts.admit(step, cache, &mut seat);
-                let scan = compile.scan(&mut recorder)?;
+                let scan = compile.scan(&subject, &mut recorder)?;
                 drop(seat);
                 self.receive(compile.send(&scan, executor)?, stopwatch);
-                self.finish_observed(recorder, status)
+                self.finish_observed(&subject, recorder, status, true)
             }
             Method::Declared { outputs, inputs } => {
                 self.receive(tool::run(step, outputs, executor)?, stopwatch);

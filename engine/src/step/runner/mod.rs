@@ -1,9 +1,10 @@
 //! Takes a step from look-up to outcome. Whatever goes wrong with the cache, the tool runs.
 
 mod elsewhere;
+mod recheck;
 
 use std::ffi::OsString;
-use std::io::{self, Write};
+use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::ExitStatus;
@@ -12,21 +13,22 @@ use std::time::{Duration, Instant, SystemTime};
 
 use bstr::BString;
 
+use super::distributed::{Hosts, Seat, SharedCache, Sharing};
 use super::environment::OBSERVED_VARIABLE;
-use super::key::Key;
+use super::key::{Key, Scope};
 use super::lookup::{Found, Lookup, Method};
 use super::manifest::Manifest;
 use super::places::Anchors;
 use super::process::{self, Sink};
-use super::record::{Recorder, Recording};
-use super::remote::{Hosts, Seat, SharedCache, Sharing};
+use super::record::{Recorder, Recording, Subject};
+use super::rules::{Known, Rulebook};
 use super::search::quotes_arguments;
 use super::trace::{Facts, Trace, as_bytes};
-use super::{Cause, Outcome, Output, Refusal, Source, Step, Stream, Transcript, declared, replay};
+use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, replay};
 use crate::journal::{self, Record};
 use crate::observe::Failure;
 use crate::signals;
-use crate::store::{Cache, Digest, Digests, Shelf};
+use crate::store::{Cache, Digests};
 
 /// Runs steps against one cache. Threads may share it.
 #[derive(Clone, Debug)]
@@ -37,6 +39,7 @@ pub struct Runner {
     /// Where to look after a miss, and to leave what is made.
     pub shared: Option<Arc<dyn SharedCache>>,
     hosts: Arc<Hosts>,
+    rulebook: Arc<Rulebook>,
 }
 
 /// How a tool ended, and its trace if that may be kept.
@@ -57,6 +60,8 @@ struct Job<'a> {
     sharing: Option<Sharing<'a>>,
     seat: Seat,
     remarks: Vec<String>,
+    /// Whether the run that was watched belongs under the key with only the listed variables.
+    reads_listed_variables: Option<bool>,
 }
 
 impl Runner {
@@ -67,11 +72,24 @@ impl Runner {
             check: false,
             shared: None,
             hosts: Arc::default(),
+            rulebook: Arc::default(),
         }
     }
 
     pub fn cache(&self) -> &Arc<Cache> {
         &self.cache
+    }
+
+    /// Takes in what packages declare of toolchains, for this runner and its clones.
+    pub(crate) fn learn(&self, toolchains: impl IntoIterator<Item = Known>) {
+        self.rulebook.learn(toolchains);
+    }
+
+    fn toolchain_of(&self, step: &Step) -> Option<Known> {
+        Some(
+            self.rulebook
+                .entry_for(step.observed()?.toolchain.as_ref()?),
+        )
     }
 
     /// Replays the step or runs it. It is an error only if the program cannot be started.
@@ -126,12 +144,13 @@ impl Runner {
     /// Whether the step has succeeded before, and a replay would change no file's contents.
     pub fn is_current(&self, step: &Step) -> bool {
         let anchors = Anchors::of(step);
-        let in_place = |trace: &Trace| match replay::first_difference(&self.cache, trace, &anchors)
-        {
-            None if trace.exit_code == 0 => Ok(()),
-            _ => Err(Cause::ResultLost),
-        };
-        Lookup::new(&self.cache, step, &anchors)
+        let own = self.toolchain_of(step);
+        let in_place =
+            |trace: &Trace| match replay::differences(&self.cache, trace, &anchors).next() {
+                None if trace.exit_code == 0 => Ok(()),
+                _ => Err(Cause::ResultLost),
+            };
+        Lookup::new(&self.cache, step, &anchors, own.as_ref())
             .find(in_place)
             .is_ok_and(|found| found.hit.is_some())
     }
@@ -153,12 +172,14 @@ impl<'a> Job<'a> {
             sharing: None,
             seat: Seat::default(),
             remarks: Vec::new(),
+            reads_listed_variables: None,
         })
     }
 
     fn work(&mut self, check: bool) -> io::Result<(ExitStatus, Source)> {
         let (cache, anchors) = (self.cache, self.anchors);
-        let mut lookup = Lookup::new(cache, self.step, anchors);
+        let own = self.runner.toolchain_of(self.step);
+        let mut lookup = Lookup::new(cache, self.step, anchors, own.as_ref());
         let restore = |trace: &Trace| {
             (!check)
                 .then(|| replay::restore(cache, trace, anchors))
@@ -181,7 +202,7 @@ impl<'a> Job<'a> {
                 (self.outputs, self.facts, self.cost) = (outputs, Some(trace.facts), trace.cost);
                 (exit_status(trace.exit_code), hit_source)
             }
-            Some((trace, None)) => match self.compare(&trace, &key, &method, lookup.digests)? {
+            Some((trace, None)) => match self.recheck(&trace, &key, &method, lookup.digests)? {
                 (status, Source::Hit) => (status, hit_source),
                 ending => ending,
             },
@@ -222,24 +243,86 @@ impl<'a> Job<'a> {
             None => (self.execute(method, digests)?, Source::Miss),
         };
         self.seat = Seat::default();
+        let moved = self.settle_scope(key, method, &trace);
+        let key = moved.as_ref().unwrap_or(key);
         let kept = trace.and_then(|trace| self.keep(key, trace).map_err(unusable));
-        if let Err(Refusal::Stranger(_)) = kept {
-            let _ = Manifest::update(self.cache, key, |manifest| manifest.strangers = true);
-        }
         let kept = kept.map(|trace| self.share(trace));
         // Whoever next adds to the cache will trim it.
         let _ = self.cache.keep_to_limit();
         Ok((status, kept.map_or_else(Source::Uncacheable, |()| source)))
     }
 
+    /// Notes which key the next run should expect, and gives this run's if it is the other one.
+    fn settle_scope(
+        &mut self,
+        key: &Key,
+        method: &Method<'_>,
+        trace: &Result<Trace, Refusal>,
+    ) -> Option<Key> {
+        let &Method::Observed {
+            observed, scope, ..
+        } = method
+        else {
+            return None;
+        };
+        let is_stranger = matches!(trace, Err(Refusal::Stranger(_)));
+        let is_listed = self.reads_listed_variables? && !is_stranger;
+        if is_listed == scope.is_listed {
+            return None;
+        }
+        let scope = Scope { is_listed, ..scope };
+        let other = key.in_scope(self.step, observed, scope);
+        let listed = if is_listed { &other } else { key };
+        // Without the note, the next run finds out the same.
+        let _ = Manifest::update(self.cache, listed, |manifest| {
+            manifest.strangers = !is_listed
+        });
+        let method = Method::Observed {
+            observed,
+            scope,
+            links_unwatched: false,
+        };
+        self.share_under(&other, &method);
+        Some(other)
+    }
+
+    fn subject<'s>(
+        &self,
+        observed: &'s Observed,
+        scope: Scope<'s>,
+        links_unwatched: bool,
+        others: &'s [Known],
+    ) -> Subject<'s>
+    where
+        'a: 's,
+    {
+        Subject {
+            cache: self.cache,
+            step: self.step,
+            observed,
+            anchors: self.anchors,
+            own: scope.own,
+            others,
+            links_unwatched,
+            started: SystemTime::now(),
+        }
+    }
+
     fn execute(&mut self, method: &Method<'_>, digests: Digests<'_>) -> io::Result<Ended> {
-        let (cache, step, anchors) = (self.cache, self.step, self.anchors);
+        let step = self.step;
         self.take_seat();
         let stopwatch = Instant::now();
         match method {
-            &Method::Observed { observed, vouched } => {
-                let mut recorder = Recorder::new(cache, step, observed, vouched, anchors, digests);
-                let status = match process::observe(step, &mut recorder, &mut self.sink) {
+            &Method::Observed {
+                observed,
+                scope,
+                links_unwatched,
+            } => {
+                let others = self.runner.rulebook.all();
+                let subject = self.subject(observed, scope, links_unwatched, &others);
+                let (options, mut recorder) =
+                    (subject.observer_options(), subject.recorder(digests));
+                let status = match process::observe(step, options, &mut recorder, &mut self.sink) {
                     Ok(status) => status,
                     Err(Failure::Start(error)) => return Err(error),
                     Err(Failure::Unavailable(why)) => {
@@ -248,7 +331,10 @@ impl<'a> Job<'a> {
                     }
                 };
                 self.cost = stopwatch.elapsed();
-                Ok((status, self.finish_observed(recorder, status)))
+                Ok((
+                    status,
+                    self.finish_observed(&subject, recorder, status, false),
+                ))
             }
             Method::Declared { outputs, inputs } => {
                 let status = process::run(step, &mut self.sink)?;
@@ -258,10 +344,12 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn finish_observed(
+    fn finish_observed<'s>(
         &mut self,
-        mut recorder: Recorder<'_>,
+        subject: &Subject<'s>,
+        mut recorder: Recorder<'s>,
         status: ExitStatus,
+        ran_elsewhere: bool,
     ) -> Result<Trace, Refusal> {
         if let Some(refusal) = self.disturbance() {
             recorder.refuse(refusal);
@@ -270,8 +358,12 @@ impl<'a> Job<'a> {
             trace,
             facts,
             outputs,
-        } = recorder.finish(status, &self.sink.transcript);
+            reads_listed_variables,
+            remarks,
+        } = subject.conclude(recorder, status, &self.sink.transcript, ran_elsewhere);
         (self.outputs, self.facts) = (outputs, Some(facts));
+        self.reads_listed_variables = Some(reads_listed_variables);
+        self.remarks.extend(remarks);
         trace
     }
 
@@ -308,72 +400,6 @@ impl<'a> Job<'a> {
         Manifest::update(self.cache, key, |manifest| manifest.add(&trace))?;
         Ok(trace)
     }
-
-    /// Runs the tool although `cached` holds, and holds the two against each other.
-    fn compare(
-        &mut self,
-        cached: &Trace,
-        key: &Key,
-        method: &Method<'_>,
-        digests: Digests<'_>,
-    ) -> io::Result<(ExitStatus, Source)> {
-        let (status, trace) = self.execute(method, digests)?;
-        if let Err(
-            refusal @ (Refusal::Signal
-            | Refusal::InputChanged(_)
-            | Refusal::NoObserver(_)
-            | Refusal::MessagesLost),
-        ) = trace
-        {
-            return Ok((status, Source::Uncacheable(refusal)));
-        }
-        let Some(difference) = self.difference(cached, status) else {
-            return Ok((status, Source::Hit));
-        };
-        self.cache.remove(Shelf::Step, key.digest);
-        let program = self.step.program.display();
-        let _ = writeln!(
-            io::stderr(),
-            "odin: ODINCHECK: {program} and its cached result differ in {difference}"
-        );
-        Ok((exit_status(1), Source::Uncacheable(Refusal::Mismatch)))
-    }
-
-    fn difference(&self, cached: &Trace, status: ExitStatus) -> Option<String> {
-        if status != exit_status(cached.exit_code) {
-            return Some(format!("exit status: {} was cached", cached.exit_code));
-        }
-        if let Some(path) = replay::first_difference(self.cache, cached, self.anchors) {
-            return Some(path.display().to_string());
-        }
-        // A failure's messages may name temporary files, differently each time.
-        let recorded = replay::transcript(self.cache, cached)
-            .ok()
-            .filter(|_| status.success())?;
-        [
-            (Stream::Stdout, "standard output"),
-            (Stream::Stderr, "standard error"),
-        ]
-        .into_iter()
-        .find(|&(stream, _)| {
-            stream_digest(&recorded, stream) != stream_digest(&self.sink.transcript, stream)
-        })
-        .map(|(_, name)| name.to_owned())
-    }
-}
-
-fn stream_digest(transcript: &Transcript, wanted: Stream) -> Option<Digest> {
-    let mut hasher = blake3::Hasher::new();
-    transcript
-        .each(|stream, bytes| {
-            if stream == wanted {
-                hasher.write_all(bytes)
-            } else {
-                Ok(())
-            }
-        })
-        .ok()?;
-    Some(hasher.finalize().into())
 }
 
 fn exit_status(code: u8) -> ExitStatus {

@@ -7,98 +7,85 @@
 use std::ops::RangeInclusive;
 use std::time::SystemTime;
 
-use bstr::{BString, ByteSlice};
+use bstr::ByteSlice;
 
-use super::Recorder;
+use super::names::look_in_sources;
+use super::view::Entry;
+use super::{Case, Run, Surroundings};
+use crate::step::record::log::ProcessId;
+use crate::step::rules::{Known, Rule};
 use crate::step::search::{Needles, Seeker};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::as_bytes;
-use crate::step::{Kind, Output, Refusal, Step, Toolchain, Transcript, environment};
 
 const DAY: u64 = 86_400;
 /// Every time zone is a whole number of these away from the others.
 const QUARTER_HOUR: u64 = 900;
 
-/// Where the C library looks for the time zone's file, besides the usual places.
-pub(super) struct TimeZones(Vec<BString>);
-
-impl TimeZones {
-    pub fn of(step: &Step) -> Self {
-        let place = |name| {
-            let value = environment::variable(step, name)?;
-            let path = as_bytes(&value).trim_start_with(|c| c == ':');
-            path.starts_with(b"/").then(|| path.into())
-        };
-        Self(["TZ", "TZDIR"].into_iter().filter_map(place).collect())
-    }
-
-    pub fn include(&self, path: &[u8]) -> bool {
-        path == b"/etc/localtime"
-            || path.contains_str("/zoneinfo/")
-            || self.0.iter().any(|place| path.starts_with(place))
-    }
+pub(super) fn is_time_zone(path: &[u8], surroundings: &Surroundings) -> bool {
+    let is_below = |name| {
+        let value = surroundings.variable(name).map_or(&b""[..], as_bytes);
+        let place = value.trim_start_with(|letter| letter == ':');
+        place.starts_with(b"/") && path.starts_with(place)
+    };
+    path == b"/etc/localtime"
+        || path.contains_str("/zoneinfo/")
+        || is_below("TZ")
+        || is_below("TZDIR")
 }
 
-impl Recorder<'_> {
-    pub(super) fn check_clock(
-        &self,
-        outputs: &[Output],
-        transcript: &Transcript,
-    ) -> Result<(), Refusal> {
-        // A document's date is that of its making, whichever programs made it.
-        let is_all_dated = |known: &Toolchain| known.dated_outputs == ["*"];
-        if self.step.toolchain().is_some_and(is_all_dated) {
-            return Ok(());
-        }
-        let dated = |output: &&Output| {
-            self.vouched
-                .is_some_and(|known| matches_any(&known.dated_outputs, as_bytes(&output.path)))
-        };
-        if self.read_time_zone
-            && !self.clock_is_fixed()
-            && !(outputs.iter().any(|output| dated(&output)) && self.no_source_asks_the_time())
-        {
-            return Err(Refusal::Clock);
-        }
-        // A link only copies the dates in its objects.
-        if self.step.kind == Kind::Link
-            || !self.read_time_zone
-                && !self.ran_elsewhere
-                && environment::variable(self.step, "TZ").is_none()
-        {
-            return Ok(());
-        }
-        let mut now = Now::between(self.started, SystemTime::now());
-        let searched = outputs
-            .iter()
-            .filter(|output| !dated(output))
-            .try_for_each(|output| now.look_in_file(&output.path));
-        if searched
-            .and_then(|()| now.look_in_transcript(transcript))
-            .is_err()
-            || now.is_found()
-        {
-            return Err(Refusal::Clock);
-        }
-        Ok(())
+/// Whether the result may be another at another time.
+pub(super) fn was_used(run: &Run<'_>, case: &Case<'_>) -> bool {
+    let policy = case.policy;
+    // A document's date is that of its making, whichever programs made it.
+    let is_all_dated = |known: &Known| known.toolchain.dated_outputs == ["*"];
+    if policy.apply(Rule::DatedOutputs, policy.own.is_some_and(is_all_dated)) {
+        return false;
     }
+    let known = policy.own.filter(|_| policy.covers(Rule::DatedOutputs));
+    let is_dated = |file: &Entry| {
+        known.is_some_and(|known| matches_any(&known.toolchain.dated_outputs, as_bytes(&file.path)))
+    };
+    let formatted = !run.conduct.clock_readers.is_empty();
+    if formatted && !is_fixed(run, case) {
+        let is_for_dating = run.written_files().any(is_dated)
+            && known.is_some_and(|known| !asks_the_time(run, case, known));
+        if !policy.apply(Rule::DatedOutputs, is_for_dating) {
+            return true;
+        }
+    }
+    // A link only copies the dates in its objects.
+    let may_be_unseen = run.ending.ran_elsewhere || case.surroundings.variable("TZ").is_some();
+    if !run.compiles || !formatted && !may_be_unseen {
+        return false;
+    }
+    let mut now = Now::between(run.ending.started, run.ending.ended);
+    let mut undated = run.written_files().filter(|file| !is_dated(file));
+    let searched = undated
+        .try_for_each(|file| now.look_in(case.evidence.open(&file.path)?))
+        .and_then(|()| now.look_in_transcript(run.ending.transcript));
+    searched.is_err() || now.is_found()
+}
 
-    /// Whether the toolchain takes the time from a variable. Files' own times may still be used.
-    pub(super) fn clock_is_fixed(&self) -> bool {
-        let name = self.vouched.and_then(|known| known.clock_variable.as_ref());
-        name.and_then(|name| environment::variable(self.step, name))
-            .is_some_and(|value| !value.is_empty())
-    }
+/// Whether each process that formatted a time took it from a variable. A version that lacks the
+/// variable's name cannot have.
+pub(super) fn is_fixed(run: &Run<'_>, case: &Case<'_>) -> bool {
+    let obeys = |&process: &ProcessId| {
+        let known = case.policy.grantor(process, Rule::FixedClock);
+        let name = known.and_then(|known| known.toolchain.clock_variable.as_ref());
+        name.is_some_and(|name| {
+            let program = &run.log.processes[process.0].program;
+            (case.surroundings.variable(name)).is_some_and(|value| !value.is_empty())
+                && case.evidence.contains(program, as_bytes(name))
+        })
+    };
+    let is_fixed = run.conduct.clock_readers.iter().all(obeys);
+    case.policy.apply(Rule::FixedClock, is_fixed)
+}
 
-    fn no_source_asks_the_time(&self) -> bool {
-        let mut words = Needles::any_of(
-            self.vouched
-                .iter()
-                .flat_map(|known| &known.clock_words)
-                .map(as_bytes),
-        );
-        self.look_in_inputs(&mut words).is_ok() && !words.any_found()
-    }
+fn asks_the_time(run: &Run<'_>, case: &Case<'_>, known: &Known) -> bool {
+    let mut words = Needles::any_of(known.toolchain.clock_words.iter().map(as_bytes));
+    look_in_sources(run.view.inputs(), &mut words, case).is_err() || words.any_found()
 }
 
 /// Seeks the date as `Dec  1 2026` and the time as `07:13:56`, in any time zone.
