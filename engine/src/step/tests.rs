@@ -37,6 +37,13 @@ impl Scene {
         fs::write(self.path(name), text).unwrap();
     }
 
+    /// Also sets the file's time, which is an input of any program that examines it.
+    fn put_back(&self, name: &str, text: &str) {
+        self.put(name, text);
+        let file = fs::File::open(self.path(name)).unwrap();
+        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+    }
+
     fn get(&self, name: &str) -> String {
         fs::read_to_string(self.path(name)).unwrap()
     }
@@ -74,7 +81,7 @@ impl Scene {
 fn a_replay_brings_back_files_modes_and_messages() {
     let scene = Scene::new();
     scene.put("in", "text\n");
-    scene.put("old", "");
+    scene.put_back("old", "");
     let script = "mkdir d; cat in >d/out; chmod 750 d/out; ln -s d/out link; rm old; echo a; echo b >&2; echo c";
     for source in [Source::Miss, Source::Hit] {
         let outcome = scene.runner.run(&scene.step(script)).unwrap();
@@ -88,7 +95,7 @@ fn a_replay_brings_back_files_modes_and_messages() {
         assert!(!scene.path("old").exists());
         fs::remove_dir_all(scene.path("d")).unwrap();
         fs::remove_file(scene.path("link")).unwrap();
-        scene.put("old", "");
+        scene.put_back("old", "");
     }
 }
 
@@ -142,10 +149,7 @@ fn a_file_edited_in_place_depends_on_what_it_held() {
         ("aa", Source::Miss, "aaa"),
         ("a", Source::Hit, "aa"),
     ] {
-        scene.put("f", before);
-        // sed examines the file, so its time is an input too.
-        let file = fs::File::open(scene.path("f")).unwrap();
-        file.set_modified(std::time::UNIX_EPOCH).unwrap();
+        scene.put_back("f", before);
         assert_eq!(
             (scene.source(script), scene.get("f")),
             (source, after.into())
