@@ -14,6 +14,11 @@ const NEEDS: &[(&str, &str, &str)] = &[
         "needs a user namespace in which to mount",
         "unshare -rm mount -t tmpfs none /tmp",
     ),
+    (
+        "micromamba",
+        "needs micromamba, to fetch from conda-forge",
+        "command -v micromamba",
+    ),
     ("root", "needs to run as root", r#"[ "$(id -u)" = 0 ]"#),
     (
         "python_3_13",

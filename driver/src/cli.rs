@@ -59,7 +59,7 @@ fn run(options: &Options) -> Result<ExitCode> {
     }
     // A bad setting never stops a build.
     if let Some(words) = &options.build.exec {
-        return actions::exec::run(words, &options.build, &settings.cache());
+        return actions::exec::run(words, &options.build, &settings);
     }
     if faulty {
         return Ok(ExitCode::FAILURE);

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, Seek, Write};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
@@ -168,6 +169,9 @@ impl Totals {
 
 /// Notes a step. A journal that cannot be written costs statistics, never the build.
 pub fn append(cache: &Cache, mut record: Record) {
+    if let Some(path) = cache.log() {
+        let _ = append_to_log(path, &record);
+    }
     if let Some(session) = std::env::var_os(SESSION_VARIABLE) {
         let file = File::options().append(true).open(session);
         let _ = file.and_then(|mut file| file.write_all(&sealed::seal(&record)));
@@ -178,6 +182,46 @@ pub fn append(cache: &Cache, mut record: Record) {
     record.digests.truncate(4);
     let _ = append_to_journal(cache, &record);
     cache.give_records_to_owner();
+}
+
+/// One write, so that the lines of steps that end together do not mix.
+fn append_to_log(path: &Path, record: &Record) -> io::Result<()> {
+    let cause = || record.causes.first().map_or("", Cause::summary).to_owned();
+    let (outcome, reason) = match &record.source {
+        Source::Hit => ("hit", String::new()),
+        Source::RemoteHit => ("remote hit", String::new()),
+        Source::Miss => ("miss", cause()),
+        Source::RemoteRun => ("remote run", cause()),
+        Source::Uncacheable(refusal) => ("uncacheable", refusal.to_string()),
+    };
+    let file = record.outputs.first().or(record.inputs.first());
+    let mut line = Vec::new();
+    let start = humantime::format_rfc3339_millis(record.start.max(SystemTime::UNIX_EPOCH));
+    write!(
+        line,
+        "{start}\t{outcome}\t{:.3}",
+        record.duration.as_secs_f64()
+    )?;
+    for field in [
+        &record.program[..],
+        file.map_or(&[][..], |file| file),
+        reason.as_bytes(),
+    ] {
+        line.push(b'\t');
+        line.extend(
+            field
+                .iter()
+                .map(|&byte| if byte.is_ascii_control() { b'?' } else { byte }),
+        );
+    }
+    line.push(b'\n');
+    // A pipe with no reader must not hold up the build.
+    let mut options = File::options();
+    options
+        .append(true)
+        .create(true)
+        .custom_flags(libc::O_NONBLOCK);
+    options.open(path)?.write_all(&line)
 }
 
 fn append_to_journal(cache: &Cache, record: &Record) -> io::Result<()> {

@@ -75,6 +75,27 @@ pub fn python_packages(python: &Path, requirement: &str) -> PathBuf {
     })
 }
 
+/// An environment that holds one package of conda-forge, such as `seaweedfs=4.18`.
+/// It is moved after it is made, so the package must not depend on its own path.
+pub fn conda_package(requirement: &str) -> PathBuf {
+    once(&requirement.replace('=', "-"), |scratch| {
+        let target = scratch.join("environment");
+        run(Command::new("micromamba")
+            .args([
+                "create",
+                "--quiet",
+                "--yes",
+                "--no-deps",
+                "-c",
+                "conda-forge",
+                "--prefix",
+            ])
+            .arg(&target)
+            .arg(requirement));
+        target
+    })
+}
+
 /// Reference BLAS: about 150 Fortran files. Its Makefile in `SRC` wants a `make.inc` two folders up.
 pub fn blas() -> PathBuf {
     crate_source("netlib-src", "0.9.0").join("source/BLAS")

@@ -13,7 +13,9 @@ use std::path::{Path, PathBuf};
 
 pub use run::{Call, Run};
 pub use sandbox::Sandbox;
-pub use servers::{BuildGrid, Casd, DelayProxy, TlsFront, Traffic};
+pub use servers::{
+    BuildGrid, Casd, Daemon, DelayProxy, Nginx, Redis, Seaweed, Tinyproxy, TlsFront, Traffic,
+};
 pub use stats::Stats;
 
 include!(concat!(env!("OUT_DIR"), "/needs.rs"));

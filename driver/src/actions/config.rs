@@ -46,6 +46,9 @@ fn row(settings: &Settings, definition: &Definition) -> [String; 4] {
     let value = match definition.form {
         _ if text.is_empty() => "-".into(),
         Form::Secret(_) => "(hidden)".into(),
+        Form::Url if text.as_bytes().contains(&b'@') => {
+            String::from_iter(settings.remote.cache.iter().map(ToString::to_string))
+        }
         _ => printable(text.as_bytes()),
     };
     let origin = match origin {

@@ -2,6 +2,7 @@
 
 use std::env;
 use std::ffi::OsStr;
+use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
 use std::process::ExitCode;
@@ -10,7 +11,7 @@ use anyhow::Result;
 use odin_descr::shipped::compiler_names;
 use odin_engine::observe;
 use odin_engine::store::Cache;
-use odin_remote::{Address, Ailment};
+use odin_remote::{Ailment, CacheUrl, Offer, Options};
 
 use super::figures::size;
 use super::links;
@@ -215,17 +216,37 @@ fn check_cache(cache: &Cache) -> Finding {
 }
 
 fn check_remote(settings: &Settings) -> Vec<Finding> {
-    let remote = &settings.remote;
-    let others = remote
-        .executors()
-        .filter(|&address| Some(address) != remote.cache.as_ref());
+    let (remote, cache) = (&settings.remote, &settings.cache());
+    let has_headers = !remote.options.headers.is_empty();
+    let exposure = |server: &dyn Display| {
+        let text = format!("{server} is sent your credentials unencrypted");
+        Note(text, "use grpcs://, https:// or rediss://".into())
+    };
     let mut findings = Vec::new();
-    for address in remote.cache.iter().chain(others) {
-        findings.push(check_server(address, settings));
-        if address.is_exposed() && !remote.options.headers.is_empty() {
-            let text = format!("{address} is sent your headers unencrypted");
-            findings.push(Note(text, "use grpcs://".into()));
+    if let Some(url) = &remote.cache {
+        let must_execute = remote.executors().any(|host| Some(host) == url.address());
+        let offer = url.probe(&remote.options, cache);
+        findings.push(check_offer(url, offer, must_execute, &remote.options));
+        if url.is_exposed() && (has_headers || url.has_credentials()) {
+            findings.push(exposure(url));
         }
+    }
+    let shared = remote.cache.as_ref().and_then(CacheUrl::address);
+    for address in remote.executors().filter(|&host| Some(host) != shared) {
+        let offer = remote.server(address, cache).probe();
+        findings.push(check_offer(address, offer, true, &remote.options));
+        if address.is_exposed() && has_headers {
+            findings.push(exposure(address));
+        }
+    }
+    if let Some(command) = remote.prefix.first() {
+        findings.push(match which::which(command) {
+            Ok(path) => Fine(format!("compiles run through {}", path.display())),
+            Err(_) => Fault(
+                format!("the prefix command {} is not found", command.display()),
+                "install it, or unset ODINPREFIX".into(),
+            ),
+        });
     }
     if findings.is_empty() {
         findings.push(Fine("none is set".into()));
@@ -233,23 +254,27 @@ fn check_remote(settings: &Settings) -> Vec<Finding> {
     findings
 }
 
-fn check_server(address: &Address, settings: &Settings) -> Finding {
-    let remote = &settings.remote;
-    let offer = match remote.server(address, &settings.cache()).probe() {
+fn check_offer(
+    server: &dyn Display,
+    offer: Result<Offer, Ailment>,
+    must_execute: bool,
+    options: &Options,
+) -> Finding {
+    let offer = match offer {
         Ok(offer) => offer,
         Err(Ailment { cause, remedy }) => {
-            return Fault(format!("cannot use {address}: {cause}"), remedy.into());
+            return Fault(format!("cannot use {server}: {cause}"), remedy.into());
         }
     };
-    if !offer.executes && remote.executors().any(|executor| executor == address) {
+    if must_execute && !offer.executes {
         let remedy = "take it out of ODINBUILDHOSTS; as a cache, it goes in ODINREMOTE";
-        return Fault(format!("{address} executes nothing"), remedy.into());
+        return Fault(format!("{server} executes nothing"), remedy.into());
     }
-    let cache = match (offer.takes_results, remote.options.read_only) {
+    let cache = match (offer.takes_results, options.read_only) {
+        (_, true) => "a cache, used read-only",
         (true, false) => "a writable cache",
-        (true, true) => "a cache, used read-only",
-        (false, _) => "a read-only cache",
+        (false, false) => "a read-only cache",
     };
     let execution = if offer.executes { "with" } else { "without" };
-    Fine(format!("{address}: {cache}, {execution} execution"))
+    Fine(format!("{server}: {cache}, {execution} execution"))
 }

@@ -10,8 +10,9 @@ use std::{env, fs};
 use anyhow::{Context, Result};
 use odin_engine::journal::{self, READS_VARIABLE, Record, SESSION_VARIABLE, Totals};
 use odin_engine::signals;
-use odin_engine::step::remote::UNREAD_REMARK;
+use odin_engine::step::distributed::{Trouble, UNREAD_REMARK, UNWRITTEN_REMARK};
 use odin_engine::store::Cache;
+use odin_remote::{RELAY_VARIABLE, Relay};
 use tempfile::NamedTempFile;
 
 use super::compile_commands::CompileCommands;
@@ -19,12 +20,18 @@ use super::figures::{count, counted, duration};
 use super::output_file::OutputFile;
 use super::{links, report};
 use crate::options::BuildOptions;
+use crate::settings::{LOG_VARIABLE, Settings};
 
 /// Where programs are sought when `PATH` is not set.
 const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 
 /// Ends as the command did, unless it succeeded and a file that was asked for cannot be written.
-pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> Result<ExitCode> {
+pub(crate) fn run(
+    words: &[OsString],
+    options: &BuildOptions,
+    settings: &Settings,
+) -> Result<ExitCode> {
+    let cache = &settings.cache();
     let words = words.strip_prefix(&["--".into()]).unwrap_or(words);
     let (program, arguments) = words
         .split_first()
@@ -40,7 +47,11 @@ pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> 
     let mut command = Command::new(program);
     command.args(arguments).env("PATH", path_with_links(cache));
     command.envs(cache.root().map(|root| ("ODIN", root)));
+    // A relative path would mean another file in each folder of the build.
+    command.envs(settings.log.iter().map(|log| (LOG_VARIABLE, log)));
     command.envs(page.is_some().then_some((READS_VARIABLE, "1")));
+    let relay = settings.remote.start_relay(cache);
+    command.envs(relay.iter().map(|relay| (RELAY_VARIABLE, relay.socket())));
     let session = match Session::start(cache, &mut command) {
         Err(error) if page.is_some() || database.is_some() => return Err(error),
         session => session,
@@ -52,7 +63,10 @@ pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> 
         Err(error) => return Ok(cannot_start(program, &error)),
     };
     let records = session.and_then(Session::finish);
+    // Whoever interrupts a build does not want to wait for its uploads.
+    let relay = relay.filter(|_| signals::received().is_none());
     drop(held);
+    let unshared = relay.map(Relay::finish).unwrap_or_default();
 
     let records = match records {
         Ok(records) => records,
@@ -61,7 +75,7 @@ pub(crate) fn run(words: &[OsString], options: &BuildOptions, cache: &Cache) -> 
             signals::exit_as(status)
         }
     };
-    warn(&summary(&records));
+    warn(&summary(&records, &unshared));
     let build = report::Build {
         words,
         status,
@@ -102,7 +116,7 @@ fn cannot_start(program: &OsString, error: &io::Error) -> ExitCode {
     }
 }
 
-fn summary(records: &[Record]) -> String {
+fn summary(records: &[Record], unshared: &[Trouble]) -> String {
     let mut totals = Totals::default();
     records.iter().for_each(|record| totals.add(record));
     let counts = totals.all;
@@ -147,6 +161,8 @@ fn summary(records: &[Record]) -> String {
         .find(|remark| remark.starts_with(UNREAD_REMARK))
     {
         line += &format!("; {remark}");
+    } else if let Some(trouble) = unshared.first() {
+        line += &format!("; {UNWRITTEN_REMARK}: {trouble}");
     }
     line
 }

@@ -24,6 +24,8 @@ mod upkeep;
 mod why;
 mod wording;
 
+use std::time::Duration;
+
 use anyhow::Result;
 
 use crate::options::Options;
@@ -47,7 +49,11 @@ pub(crate) fn perform(options: &Options, settings: &Settings) -> Option<Result<(
     } else if upkeep.zero_stats {
         upkeep::zero_stats(cache)
     } else if upkeep.gc {
-        upkeep::trim(cache)
+        let max_age = upkeep.older_than.unwrap_or(Duration::MAX);
+        match upkeep.shared {
+            Some(max_size) => upkeep::trim_shared(settings, max_size, max_age),
+            None => upkeep::trim(cache, max_age),
+        }
     } else if upkeep.verify {
         upkeep::verify(cache)
     } else if upkeep.clear {

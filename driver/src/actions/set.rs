@@ -9,7 +9,7 @@ use std::path::Path;
 use anyhow::{Context, Result, anyhow};
 use tempfile::NamedTempFile;
 
-use crate::settings::{Change, Form, Layer, Origin, Settings};
+use crate::settings::{Change, Layer, Origin, Settings};
 
 /// Makes all of the changes, or none.
 pub(crate) fn set(assignments: &[OsString], settings: &Settings) -> Result<()> {
@@ -66,7 +66,7 @@ fn rewrite(path: &Path, changes: &[Change]) -> Result<()> {
     };
     for change in changes {
         text = change.apply(&text).map_err(anyhow::Error::msg)?;
-        if matches!(change.definition.form, Form::Secret(_)) {
+        if change.definition.may_be_secret_in(&text) {
             mode &= 0o700;
         }
     }

@@ -6,12 +6,14 @@ use std::env;
 use std::ffi::OsString;
 use std::num::NonZero;
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::error::ErrorKind;
 use clap::parser::ValueSource;
 use clap::{ArgGroup, Args, CommandFactory, FromArgMatches, Parser, ValueEnum, ValueHint};
 
 use super::help::{self, Section};
+use crate::settings::value;
 
 pub(crate) const SECTIONS: &[Section] = &[Section {
     heading: "Examples",
@@ -93,10 +95,12 @@ impl Options {
 }
 
 /// Options that qualify one action. Clap's `requires` would let them pass beside any other action.
-const COMPANIONS: [(&str, &str); 7] = [
+const COMPANIONS: &[(&str, &str)] = &[
     ("report", "exec"),
     ("compile_commands", "exec"),
     ("json", "stats"),
+    ("older_than", "gc"),
+    ("shared", "gc"),
     ("spec", "dialect"),
     ("request", "model"),
     ("module", "model"),
@@ -202,6 +206,14 @@ pub(crate) struct UpkeepOptions {
     /// Trim the cache to its size limit, least recently used first
     #[arg(long)]
     pub gc: bool,
+    /// With --gc: also drop what was not used for AGE, such as 30d or 12h
+    #[arg(long, value_name = "AGE", value_hint = ValueHint::Other)]
+    #[arg(value_parser = humantime::parse_duration)]
+    pub older_than: Option<Duration>,
+    /// With --gc: trim the shared folder instead, to SIZE, such as 50G
+    #[arg(long, value_name = "SIZE", value_hint = ValueHint::Other)]
+    #[arg(value_parser = |text: &str| value::size(text.as_ref()))]
+    pub shared: Option<u64>,
     /// Check every entry, and drop the damaged ones
     #[arg(long)]
     pub verify: bool,

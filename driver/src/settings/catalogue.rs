@@ -2,6 +2,8 @@
 
 use std::ffi::OsStr;
 
+use bstr::ByteSlice;
+
 use super::{Settings, remote, value};
 
 pub(crate) struct Definition {
@@ -30,6 +32,20 @@ pub(crate) enum Form {
     List(&'static str),
     /// Like a list, but never shown.
     Secret(&'static str),
+    /// It may hold a password, which is never shown.
+    Url,
+}
+
+impl Definition {
+    /// Whether a settings file may hold a secret under this key.
+    pub(crate) fn may_be_secret_in(&self, file: &[u8]) -> bool {
+        let has_login = |line: &[u8]| line.contains_str("://") && line.contains(&b'@');
+        match self.form {
+            Form::Secret(_) => file.contains_str(self.key),
+            Form::Url => file.lines().any(has_login),
+            _ => false,
+        }
+    }
 }
 
 /// Which projects' `odin.toml` may hold a setting. The user's and the system's file may hold any.
@@ -41,6 +57,7 @@ pub(crate) enum Scope {
     OutsideProjects,
 }
 
+pub(crate) const LOG_VARIABLE: &str = "ODINLOG";
 pub(super) const DEFAULT_MAX_SIZE: u64 = 10 << 30;
 
 pub(super) const CACHE: &Definition = &LOCAL[0];
@@ -91,6 +108,33 @@ const LOCAL: &[Definition] = &[
         default: "false",
         about: "Pass compiler calls straight to the real compiler.",
         apply: |settings, text| value::switch(text).map(|on| settings.disabled = on),
+    },
+    Definition {
+        key: "read_only",
+        variable: "ODINREADONLY",
+        form: Form::Plain,
+        scope: Scope::Anywhere,
+        default: "false",
+        about: "Take results from the local and the shared cache, and store none.",
+        apply: |settings, text| value::switch(text).map(|on| settings.read_only = on),
+    },
+    Definition {
+        key: "recache",
+        variable: "ODINRECACHE",
+        form: Form::Plain,
+        scope: Scope::Anywhere,
+        default: "false",
+        about: "Take no result from any cache: run every step, and store it anew.",
+        apply: |settings, text| value::switch(text).map(|on| settings.recache = on),
+    },
+    Definition {
+        key: "log",
+        variable: LOG_VARIABLE,
+        form: Form::Path,
+        scope: Scope::AllowedProject,
+        default: "",
+        about: "A file that gets a line for each step.",
+        apply: |settings, text| value::path(text).map(|path| settings.log = Some(path)),
     },
     Definition {
         key: "base_dir",

@@ -94,8 +94,7 @@ pub(super) fn as_utf8(bytes: &[u8]) -> String {
 
 /// The faulty line is quoted, unless the file may hold a secret.
 fn fault(path: &Path, source: &Source, span: Range<usize>, cause: &str) -> Diagnostic {
-    let mut secrets = definitions().filter(|definition| matches!(definition.form, Form::Secret(_)));
-    if secrets.any(|secret| source.text().contains_str(secret.key)) {
+    if definitions().any(|definition| definition.may_be_secret_in(source.text())) {
         Diagnostic::new(format!(
             "{}:{}: {cause}",
             path.display(),

@@ -11,7 +11,7 @@ mod file;
 pub mod fuzz;
 mod project;
 mod remote;
-mod value;
+pub(crate) mod value;
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -23,7 +23,7 @@ use odin_engine::store::Cache;
 use odin_engine::text::Diagnostic;
 use rustix::process::geteuid;
 
-pub(crate) use catalogue::{Definition, Form, Scope, definitions};
+pub(crate) use catalogue::{Definition, Form, LOG_VARIABLE, Scope, definitions};
 pub(crate) use edit::Change;
 
 pub(crate) const SYSTEM_FILE: &str = "/etc/odin/config.toml";
@@ -38,6 +38,12 @@ pub(crate) struct Settings {
     pub check: bool,
     /// Links pass calls straight to the real compiler.
     pub disabled: bool,
+    /// Steps store nothing.
+    read_only: bool,
+    /// Steps take nothing from a cache.
+    pub recache: bool,
+    /// The absolute path of the file that gets a line for each step.
+    pub log: Option<PathBuf>,
     /// Links make the paths below these folders relative.
     pub base_directories: Vec<PathBuf>,
     /// The project's own packages and libraries.
@@ -135,6 +141,7 @@ impl Settings {
             file::read(&path, Layer::Project { allowed }, &mut settings);
         }
         settings.read_variables(around, |scope| scope != Scope::OutsideProjects);
+        settings.remote.options.read_only |= settings.read_only;
         settings
     }
 
@@ -227,12 +234,17 @@ impl Settings {
     }
 
     pub fn cache(&self) -> Cache {
-        Cache::open(self.cache_directory.clone(), self.max_size)
+        Cache::open(self.cache_directory.clone(), self.max_size).logging_to(self.log.clone())
     }
 
     /// The runner through which every front end runs its steps. Making it does no I/O.
     pub fn runner(&self) -> Runner {
-        let mut runner = Runner::new(Arc::new(self.cache()));
+        let cache = match self.read_only {
+            true => self.cache().read_only(),
+            false => self.cache(),
+        };
+        let mut runner = Runner::new(Arc::new(cache));
+        runner.recache = self.recache;
         runner.check = self.check;
         self.remote.attach(&mut runner);
         runner
@@ -347,6 +359,9 @@ mod tests {
         {
             let faults = load(&format!("{} = 'token", secret.key)).faults;
             assert!(!faults[0].to_string().contains("token"));
+        }
+        for file in ["remote = 'redis://:token@a", "remote = 'ftp://me:token@a'"] {
+            assert!(!load(file).faults[0].to_string().contains("token"));
         }
     }
 

@@ -1,34 +1,39 @@
 //! The settings of the shared cache and of remote execution.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use odin_engine::step::Runner;
-use odin_engine::step::distributed::{HEADERS_VARIABLE, Host};
+use odin_engine::step::distributed::{HEADERS_VARIABLE, Host, SharedCache, withhold_variables};
 use odin_engine::store::Cache;
-use odin_remote::{Address, BuildHost, Options, Server};
+use odin_remote::{Address, BuildHost, CacheUrl, Options, Relay, Server};
 
 use super::{Definition, Form, Scope, value};
 
 #[derive(Clone, Default)]
 pub(crate) struct Remote {
-    pub cache: Option<Address>,
+    pub cache: Option<CacheUrl>,
+    /// That cache as this process's own relay serves it.
+    relayed: OnceLock<Arc<dyn SharedCache>>,
     /// As the user wrote them, and as they were read.
     pub build_hosts: Option<String>,
     hosts: Vec<BuildHost>,
+    pub prefix: Vec<OsString>,
     pub options: Options,
 }
+
+const URL_VARIABLE: &str = "ODINREMOTE";
 
 pub(super) const DEFINITIONS: &[Definition] = &[
     Definition {
         key: "remote",
-        variable: "ODINREMOTE",
-        form: Form::Plain,
+        variable: URL_VARIABLE,
+        form: Form::Url,
         scope: Scope::AllowedProject,
         default: "",
-        about: "A shared cache: grpc://host:port[/instance], or grpcs:// for TLS.",
+        about: "A shared cache: file:///DIR, http(s)://HOST/PATH, redis(s)://HOST, s3://BUCKET/PREFIX or grpc(s)://HOST:PORT.",
         apply: |settings, text| parse(text).map(|url| settings.remote.cache = Some(url)),
     },
     Definition {
@@ -53,6 +58,20 @@ pub(super) const DEFINITIONS: &[Definition] = &[
             let text = value::text(text)?;
             settings.remote.hosts = BuildHost::list(text)?;
             settings.remote.build_hosts = Some(text.to_owned());
+            Ok(())
+        },
+    },
+    Definition {
+        key: "prefix",
+        variable: "ODINPREFIX",
+        form: Form::Plain,
+        scope: Scope::AllowedProject,
+        default: "",
+        about: "A command to run C and C++ compiles through when they miss, such as distcc or icecc.",
+        apply: |settings, text| {
+            let words =
+                shell_words::split(value::text(text)?).map_err(|error| error.to_string())?;
+            settings.remote.prefix = words.into_iter().map(Into::into).collect();
             Ok(())
         },
     },
@@ -136,10 +155,31 @@ pub(super) const DEFINITIONS: &[Definition] = &[
 impl Remote {
     /// Tells a runner of the servers. None is called until a step misses.
     pub(super) fn attach(&self, runner: &mut Runner) {
-        if let Some(address) = &self.cache {
-            runner.shared = Some(Arc::new(self.server(address, runner.cache())));
+        runner.prefix.clone_from(&self.prefix);
+        withhold_variables(self.secret_variables());
+        if let Some(url) = &self.cache {
+            let relayed = self.relayed.get().cloned();
+            runner.shared = relayed.or_else(|| Some(url.open(&self.options, runner.cache())));
         }
         self.use_hosts(&self.hosts, runner);
+    }
+
+    /// A URL that could not be read may hold a password all the same.
+    fn secret_variables(&self) -> Vec<&'static str> {
+        let url = std::env::var_os(URL_VARIABLE).unwrap_or_default();
+        let own = url
+            .as_encoded_bytes()
+            .contains(&b'@')
+            .then_some(URL_VARIABLE);
+        let others = self.cache.iter().flat_map(CacheUrl::secret_variables);
+        others.copied().chain(own).collect()
+    }
+
+    /// Starts the relay for a build, which later runners use too. Without one, steps call the server.
+    pub fn start_relay(&self, cache: &Cache) -> Option<Relay> {
+        let relay = Relay::start(self.cache.as_ref()?, &self.options, cache).ok()?;
+        self.relayed.get_or_init(|| relay.shared_cache());
+        Some(relay)
     }
 
     /// Gives a runner the hosts in a value of `BuildHosts`, or says what is wrong with that.
@@ -166,7 +206,11 @@ impl Remote {
     }
 
     pub fn server(&self, address: &Address, cache: &Cache) -> Server {
-        Server::new(address.clone(), self.options.clone(), cache)
+        let server = Server::new(address.clone(), self.options.clone(), cache);
+        match self.cache.as_ref().and_then(CacheUrl::address) {
+            Some(storage) if storage != address => server.with_storage_at(storage.clone()),
+            _ => server,
+        }
     }
 }
 

@@ -39,7 +39,7 @@ pub(super) fn switch(value: &OsStr) -> Result<bool, String> {
 }
 
 /// A number of bytes. Units are powers of 1024, and a bare number counts kilobytes.
-pub(super) fn size(value: &OsStr) -> Result<u64, String> {
+pub(crate) fn size(value: &OsStr) -> Result<u64, String> {
     let number = (digit0::<_, EmptyError>, opt(('.', digit0)))
         .take()
         .parse_to::<f64>();

@@ -79,6 +79,9 @@ impl Session {
             env::current_dir().map_err(|error| Diagnostic::io("find", Path::new("."), &error))?;
         let runner = Arc::new(settings.runner());
         let view = View::open(runner.cache(), enclosing, &settings.packages)?;
+        if settings.recache && !is_nested {
+            view.reset()?;
+        }
         let mut graph = view.load(options, values.log_level == 0)?;
         let natives = classic::add_packages(&options.descr, &mut graph)?;
         let graph = Arc::new(graph);

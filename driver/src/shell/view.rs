@@ -103,13 +103,18 @@ impl View {
             installation.open_with(&self.packages)?
         };
         if options.reset || options.reinstall {
-            Evaluator::reset(&self.directory)
-                .map_err(|error| Diagnostic::io("reset", &self.directory, &error))?;
+            self.reset()?;
         }
         if !is_quiet {
             describe(&installed, options.reinstall);
         }
         Ok(installed.graph)
+    }
+
+    /// Drops all derived objects.
+    pub fn reset(&self) -> Result<(), Diagnostic> {
+        Evaluator::reset(&self.directory)
+            .map_err(|error| Diagnostic::io("reset", &self.directory, &error))
     }
 }
 

@@ -67,10 +67,14 @@ impl FromStr for Address {
 impl Address {
     /// Whether others on the network can read what is sent to it.
     pub fn is_exposed(&self) -> bool {
-        let number = self.host.trim_matches(['[', ']']).parse::<IpAddr>();
-        let is_here = self.host == "localhost" || number.is_ok_and(|number| number.is_loopback());
-        !self.tls && !is_here
+        !self.tls && !is_loopback(&self.host)
     }
+}
+
+/// Whether a host, as a URL spells it, is this machine.
+pub(crate) fn is_loopback(host: &str) -> bool {
+    let number = host.trim_matches(['[', ']']).parse::<IpAddr>();
+    host == "localhost" || number.is_ok_and(|number| number.is_loopback())
 }
 
 fn address(input: &mut &str) -> Result<Address, EmptyError> {

@@ -9,6 +9,7 @@ use prost::Message;
 use tonic::{Code, Status};
 
 pub(crate) type Result<T, E = Failure> = std::result::Result<T, E>;
+pub(crate) type AnyError = Box<dyn Error + Send + Sync>;
 
 /// Its text is safe to store: it quotes nothing that a server said.
 #[derive(Debug, thiserror::Error)]
@@ -16,17 +17,23 @@ pub(crate) enum Failure {
     #[error("the server is too slow or hung")]
     TimedOut,
     #[error("the server cannot be reached")]
-    Unreachable(#[source] Box<Status>),
+    Unreachable(#[source] AnyError),
+    /// By a server of the Remote Execution API.
     #[error("the server answered {:?}", .0.code())]
     Refused(#[source] Box<Status>),
+    /// By a store.
+    #[error("{0}")]
+    Declined(Denial, #[source] AnyError),
     #[error("the certificates or the key cannot be used")]
-    Credentials(#[source] Box<dyn Error + Send + Sync>),
+    Credentials(#[source] AnyError),
     #[error("the server {0}")]
     Incapable(&'static str),
     #[error("the server's answer breaks the protocol")]
     Malformed,
     #[error("a blob is evicted or corrupt")]
     BlobLost,
+    #[error("an entry is damaged")]
+    Damaged,
     #[error("no worker finished the job in time")]
     NoWorker,
     #[error("the build was interrupted")]
@@ -36,6 +43,21 @@ pub(crate) enum Failure {
     Unfit(&'static str),
     #[error("a file cannot be read or written")]
     Local(#[from] io::Error),
+}
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub(crate) enum Denial {
+    #[error("access is denied")]
+    Credentials,
+    #[error("the store is read-only")]
+    ReadOnly,
+    #[error("the store is full")]
+    Full,
+    /// With the pause that the server asked for.
+    #[error("the server is busy or failing")]
+    Busy(Option<Duration>),
+    #[error("the request is refused")]
+    Other,
 }
 
 /// `google.rpc.RetryInfo`, which any status may carry.
@@ -79,23 +101,44 @@ impl Failure {
         match self {
             // The connection may have been closed while it was idle.
             Self::Unreachable(_) if tries == 1 => Some(Duration::ZERO),
-            Self::Refused(status) if tries < 4 => {
+            _ if tries < 4 => {
                 let backoff = Duration::from_millis(fastrand::u64(10..20) << tries);
-                let passing = matches!(status.code(), Code::Unavailable | Code::Aborted);
-                requested_pause(status).or(passing.then_some(backoff))
+                let passing = matches!(self, Self::Declined(Denial::Busy(_), _))
+                    || matches!(self.code(), Some(Code::Unavailable | Code::Aborted));
+                self.requested_pause().or(passing.then_some(backoff))
             }
             _ => None,
         }
     }
 
-    /// What a user might do about a server that fails this way.
-    pub fn remedy(&self, over_tls: bool) -> &'static str {
-        match (self, self.code()) {
-            (Self::TimedOut, _) => "check the server and the network, or raise ODINREMOTETIMEOUT",
-            (Self::Credentials(_), _) => "check ODINREMOTEROOTS, ODINREMOTECERT and ODINREMOTEKEY",
-            (Self::Unreachable(_), _) if self.in_full().to_lowercase().contains("certificate") => {
+    /// How long the server has asked to be left alone.
+    pub fn requested_pause(&self) -> Option<Duration> {
+        match self {
+            Self::Refused(status) => retry_delay(status),
+            Self::Declined(Denial::Busy(pause), _) => *pause,
+            _ => None,
+        }
+    }
+
+    /// What a user might do about it, whatever the kind of server.
+    pub fn common_remedy(&self) -> Option<&'static str> {
+        Some(match self {
+            Self::TimedOut => "check the server and the network, or raise ODINREMOTETIMEOUT",
+            Self::Credentials(_) => "check ODINREMOTEROOTS, ODINREMOTECERT and ODINREMOTEKEY",
+            Self::Unreachable(_) if self.in_full().to_lowercase().contains("certificate") => {
                 "name the server's authority in ODINREMOTEROOTS, and this client's certificate in ODINREMOTECERT"
             }
+            Self::Declined(Denial::Full, _) => "trim the store, or give it more room",
+            _ => return None,
+        })
+    }
+
+    /// The same, for a server of the Remote Execution API.
+    pub fn remedy(&self, over_tls: bool) -> &'static str {
+        if let Some(remedy) = self.common_remedy() {
+            return remedy;
+        }
+        match (self, self.code()) {
             // TLS 1.3 turns a client away after the handshake, so we may see only a closed connection.
             (Self::Unreachable(_), _) if over_tls => {
                 "check that the server runs at this host and port, and whether it wants grpc://, or a client's certificate in ODINREMOTECERT"
@@ -118,7 +161,11 @@ impl Failure {
         let causes = std::iter::successors(Some(self as &dyn Error), |&error| error.source());
         let mut texts = Vec::new();
         for cause in causes {
-            let text = match cause.downcast_ref::<Box<Status>>() {
+            let text = match cause
+                .downcast_ref::<Box<Status>>()
+                .map(|status| &**status)
+                .or(cause.downcast_ref())
+            {
                 Some(status) => status.message().replace(char::is_control, " "),
                 None => cause.to_string(),
             };
@@ -130,7 +177,7 @@ impl Failure {
     }
 }
 
-fn requested_pause(status: &Status) -> Option<Duration> {
+fn retry_delay(status: &Status) -> Option<Duration> {
     let details = rpc::Status::decode(status.details()).ok()?.details;
     let info = details
         .iter()

@@ -18,13 +18,14 @@ use odin_engine::store::{Cache, Digest, Hasher};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::Address;
-
-const VERSION: u8 = 1;
+const VERSION: u8 = 2;
+/// No mark lasts this long.
+const STALE: Duration = Duration::from_secs(24 * 3600);
 
 #[derive(Clone, Copy)]
 pub(crate) enum Topic<'a> {
-    Capabilities,
+    /// What the server at this URL can do.
+    Capabilities(&'a str),
     /// Why the server is not to be called at all.
     Down,
     /// How many look-ups in a row were slow.
@@ -52,12 +53,10 @@ struct Mark<T> {
 
 impl Marks {
     /// `client` tells apart clients that one server may treat differently.
-    pub fn new(cache: &Cache, address: &Address, client: &str) -> Self {
+    pub fn new(cache: &Cache, url: &str, client: &str) -> Self {
         Self {
             cache: Cache::open(cache.root().map(Path::to_owned), cache.max_size()),
-            server: Hasher::new()
-                .fields([&address.to_string(), client])
-                .finish(),
+            server: Hasher::new().fields([url, client]).finish(),
             unwritten: Mutex::default(),
         }
     }
@@ -103,6 +102,13 @@ impl Marks {
         let mut draft = tempfile::NamedTempFile::new_in(&folder)?;
         draft.write_all(bytes)?;
         draft.persist(folder.join(name))?;
+        // Each new token leaves marks of its own.
+        for entry in fs::read_dir(&folder)?.flatten() {
+            let written = entry.metadata().and_then(|found| found.modified());
+            if written.is_ok_and(|time| time.elapsed().is_ok_and(|age| age > STALE)) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
         Ok(())
     }
 
@@ -116,7 +122,7 @@ impl Marks {
 
     fn name(&self, topic: Topic<'_>) -> String {
         let topic = match topic {
-            Topic::Capabilities => "capabilities",
+            Topic::Capabilities(url) => &Digest::of(url.as_bytes()).to_string(),
             Topic::Down => "down",
             Topic::Slow => "slow",
             Topic::NoWriting => "no-writing",
@@ -140,11 +146,7 @@ mod tests {
     const HOUR: Duration = Duration::from_secs(3600);
 
     fn marks(root: Option<&Path>, url: &str) -> Marks {
-        Marks::new(
-            &Cache::open(root.map(Path::to_owned), u64::MAX),
-            &url.parse().unwrap(),
-            "",
-        )
+        Marks::new(&Cache::open(root.map(Path::to_owned), u64::MAX), url, "")
     }
 
     #[test]

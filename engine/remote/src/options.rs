@@ -1,11 +1,15 @@
 //! How to talk to servers, whichever they are.
 
 use std::collections::BTreeSet;
+use std::fs;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::time::Duration;
 
+use odin_engine::store::{Digest, Hasher};
 use tonic::metadata::{AsciiMetadataKey, AsciiMetadataValue, MetadataMap};
+
+use crate::blob::hexadecimal;
 
 #[derive(Clone)]
 pub struct Options {
@@ -39,15 +43,42 @@ impl Default for Options {
     }
 }
 
+/// The contents of the files that the options name.
+pub(crate) struct Pem {
+    pub roots: Option<Vec<u8>>,
+    /// The client's certificate and its key.
+    pub identity: Option<(Vec<u8>, Vec<u8>)>,
+}
+
 impl Options {
     /// Describes who is calling, without giving a token away.
     pub(crate) fn client(&self) -> String {
-        let headers = self.headers.0.len();
+        let headers = self.headers.0.iter();
+        let texts = headers.flat_map(|(name, value)| [name.as_str().as_bytes(), value.as_bytes()]);
+        let headers = fingerprint(Hasher::new().fields(texts).finish());
         format!(
             "{:?}",
             (&self.roots, &self.certificate, headers, &self.platform)
         )
     }
+
+    pub(crate) fn read_pem(&self) -> Result<Pem, String> {
+        let read =
+            |path: &PathBuf| fs::read(path).map_err(|error| format!("{}: {error}", path.display()));
+        let identity = |certificate| -> Result<_, String> {
+            let key = self.key.as_ref().unwrap_or(certificate);
+            Ok((read(certificate)?, read(key)?))
+        };
+        Ok(Pem {
+            roots: self.roots.as_ref().map(read).transpose()?,
+            identity: self.certificate.as_ref().map(identity).transpose()?,
+        })
+    }
+}
+
+/// Enough of a secret's digest to tell two clients apart, and too little to find the secret by.
+pub(crate) fn fingerprint(digest: Digest) -> String {
+    hexadecimal(&digest.as_bytes()[..4])
 }
 
 /// Headers for every request. They hold tokens, so nothing can print them.
@@ -81,6 +112,13 @@ impl Headers {
         for (name, value) in &self.0 {
             metadata.append(name, value.clone());
         }
+    }
+
+    #[cfg(feature = "http")]
+    pub(crate) fn for_http(&self) -> reqwest::header::HeaderMap {
+        let mut metadata = MetadataMap::new();
+        self.add_to(&mut metadata);
+        metadata.into_headers()
     }
 
     /// Blanks out the values in a server's message, which may quote them.

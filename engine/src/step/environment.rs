@@ -12,6 +12,7 @@ use rustix::fs::Mode;
 use rustix::process::{Resource, getrlimit};
 use rustix::termios::{isatty, tcgetwinsize};
 
+use super::distributed::credentials::is_credential;
 use super::toolchain::matches_any;
 use super::trace::{Tie, as_bytes, as_path};
 use super::{Console, Step, Stream, Transcript};
@@ -42,7 +43,10 @@ pub(super) fn can_matter(name: &[u8]) -> bool {
     let setting = name
         .strip_prefix(b"ODIN")
         .is_some_and(|rest| !rest.starts_with(b"_"));
-    !setting && name != b"PWD" && !OF_THE_SHELL.iter().any(|own| own.as_bytes() == name)
+    !setting
+        && !is_credential(name)
+        && name != b"PWD"
+        && !OF_THE_SHELL.iter().any(|own| own.as_bytes() == name)
 }
 
 /// The same for a step that is not watched, whose package has said what it reads.

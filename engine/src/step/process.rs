@@ -8,7 +8,7 @@ use std::process::{ExitStatus, Stdio};
 
 use rustix::event::{PollFd, PollFlags, poll};
 
-use super::distributed::HEADERS_VARIABLE;
+use super::distributed::credentials;
 use super::environment::{OBSERVED_VARIABLE, is_terminal};
 use super::record::Recorder;
 use super::transcript::write_to_console;
@@ -211,11 +211,10 @@ fn drain(mut pipes: Vec<(Stream, File)>, sink: &mut Sink) -> io::Result<()> {
     Ok(())
 }
 
-/// The step's own variables. Tokens are blanked out, since what a tool prints is kept and shared.
+/// The step's own variables, and blanks in place of credentials.
 fn variables(step: &Step) -> Vec<(OsString, OsString)> {
-    let tokens =
-        std::env::var_os(HEADERS_VARIABLE).map(|_| (HEADERS_VARIABLE.into(), OsString::new()));
-    step.variables.iter().cloned().chain(tokens).collect()
+    let own = step.variables.iter().cloned();
+    own.chain(credentials::blanks()).collect()
 }
 
 fn stdin(step: &Step) -> io::Result<Option<File>> {

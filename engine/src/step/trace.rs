@@ -202,6 +202,15 @@ impl Trace {
             });
         written.chain(&self.transcript)
     }
+
+    pub fn blobs_mut(&mut self) -> impl Iterator<Item = &mut Blob> {
+        let actions = self.effects.iter_mut().map(|effect| &mut effect.action);
+        let written = actions.filter_map(|action| match action {
+            Action::Write(written) => Some(&mut written.contents),
+            _ => None,
+        });
+        written.chain(&mut self.transcript)
+    }
 }
 
 /// `Path::join`, but an empty name adds no slash.

@@ -62,6 +62,8 @@ pub struct Cache {
     /// Bytes added that the size file has not heard of yet.
     growth: AtomicU64,
     owner: OnceLock<Option<Owner>>,
+    is_read_only: bool,
+    log: Option<PathBuf>,
 }
 
 /// The kinds of entry in the store.
@@ -92,7 +94,31 @@ impl Cache {
             max_size,
             growth: AtomicU64::new(0),
             owner: OnceLock::new(),
+            is_read_only: false,
+            log: None,
         }
+    }
+
+    /// Leaves the entries as they are: what is put is dropped. The journal is still written.
+    #[must_use]
+    pub fn read_only(mut self) -> Self {
+        self.is_read_only = true;
+        self
+    }
+
+    /// Has the journal also write a line of text for each step to a file.
+    #[must_use]
+    pub fn logging_to(mut self, log: Option<PathBuf>) -> Self {
+        self.log = log;
+        self
+    }
+
+    pub(crate) fn is_read_only(&self) -> bool {
+        self.is_read_only
+    }
+
+    pub(crate) fn log(&self) -> Option<&Path> {
+        self.log.as_deref()
     }
 
     pub fn root(&self) -> Option<&Path> {
@@ -212,7 +238,7 @@ impl Cache {
 
     /// Whether the entry was there and is gone.
     pub(crate) fn remove(&self, shelf: Shelf, name: Digest) -> bool {
-        self.entry(shelf, name).and_then(fs::remove_file).is_ok()
+        !self.is_read_only && self.entry(shelf, name).and_then(fs::remove_file).is_ok()
     }
 
     /// A new file that is no entry yet. The umask decides its mode, so that teams can share.
@@ -227,6 +253,9 @@ impl Cache {
     }
 
     fn publish(&self, draft: NamedTempFile, path: &Path) -> io::Result<()> {
+        if self.is_read_only && path.starts_with(self.path("store")?) {
+            return Ok(());
+        }
         let size = disk_size(&draft.as_file().metadata()?);
         let replaced = fs::symlink_metadata(path).map_or(0, |old| disk_size(&old));
         self.making(path.parent().unwrap_or(path), || {
@@ -266,6 +295,9 @@ impl Cache {
     }
 
     pub(crate) fn set_note(&self, shelf: Shelf, name: Digest, digest: Digest) -> io::Result<()> {
+        if self.is_read_only {
+            return Ok(());
+        }
         let path = self.entry(shelf, name)?;
         let text = format!("{digest}{}", note_check(name, digest));
         self.remove(shelf, name);

@@ -71,6 +71,9 @@ impl Cache {
 
     /// Trims, if the cache has outgrown its limit.
     pub(crate) fn keep_to_limit(&self) -> io::Result<()> {
+        if self.is_read_only {
+            return Ok(());
+        }
         let ledger = Ledger::open(self)?;
         ledger.add(self.growth.swap(0, Ordering::Relaxed))?;
         let excess = ledger.excess(self.max_size)?;

@@ -21,10 +21,13 @@ pub fn rebuild(options: &Options) -> Vec<Line> {
 fn rebuild_one(project: &Project, options: &Options) -> [Line; 2] {
     let server = Casd::start();
     let distant = DelayProxy::start(server.port(), ROUND_TRIP);
-    let through = |url: String| Side::odin().env("ODINREMOTE", url).before("rm -rf $ODIN");
     let race = Race {
         warm_ups: 0,
         ..project.race(options.rounds(3))
+    };
+    let through = |url: String| {
+        let side = Side::odin().running(format!("odin --exec {}", race.command));
+        side.env("ODINREMOTE", url).before("rm -rf $ODIN")
     };
 
     project.sandbox.bare("cp -a $WORK ../elsewhere").succeeds();
@@ -34,7 +37,10 @@ fn rebuild_one(project: &Project, options: &Options) -> [Line; 2] {
     let [near, far, bare] = race.run([through(server.url()), through(distant.url()), Side::bare()]);
     [
         Line::new(
-            format!("{}, `make -j2`, from the remote alone", project.name),
+            format!(
+                "{}, `odin --exec make -j2`, from the remote alone",
+                project.name
+            ),
             &near,
         )
         .beside(&bare)
@@ -43,6 +49,7 @@ fn rebuild_one(project: &Project, options: &Options) -> [Line; 2] {
             format!("The same, with {ROUND_TRIP:?} of round-trip delay"),
             &far,
         )
-        .beside(&bare),
+        .beside(&bare)
+        .at_most(0.15),
     ]
 }

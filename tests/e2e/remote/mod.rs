@@ -5,8 +5,13 @@
 mod cache;
 mod execution;
 mod faults;
+mod folder;
 mod network;
+mod prefix;
 mod projects;
+mod recipes;
+mod relay;
+mod stores;
 
 use odin_tests::Sandbox;
 

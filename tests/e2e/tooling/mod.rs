@@ -5,6 +5,7 @@ mod doctor;
 mod exec;
 mod graph;
 mod install;
+mod modes;
 mod recipes;
 mod report;
 mod settings;

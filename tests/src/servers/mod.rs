@@ -1,15 +1,19 @@
-//! Real servers of the Remote Execution API, and things to put in front of them. All listen on
+//! Real servers for a shared cache and for execution, and things to put in front of them. All listen on
 //! 127.0.0.1 alone, and end when dropped.
 
 mod buildgrid;
 mod casd;
 mod delay;
+mod nginx;
+mod redis;
+mod seaweed;
+mod tinyproxy;
 mod tls;
 
 use std::fs::{self, File};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
 use std::os::unix::process::CommandExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -19,10 +23,14 @@ use tempfile::TempDir;
 pub use buildgrid::BuildGrid;
 pub use casd::Casd;
 pub use delay::{DelayProxy, Traffic};
+pub use nginx::Nginx;
+pub use redis::Redis;
+pub use seaweed::Seaweed;
+pub use tinyproxy::Tinyproxy;
 pub use tls::TlsFront;
 
 /// A server's processes, and a folder for its files.
-struct Daemon {
+pub struct Daemon {
     child: Child,
     port: u16,
     folder: TempDir,
@@ -30,9 +38,9 @@ struct Daemon {
 
 impl Daemon {
     /// Starts the command that `prepare` gives for a folder and a port, and waits until it listens.
-    fn start(prepare: impl FnOnce(&Path, u16) -> Command) -> Self {
+    pub fn start(prepare: impl FnOnce(&Path, u16) -> Command) -> Self {
         let folder = tempfile::Builder::new().prefix("server").tempdir().unwrap();
-        let port = listen().local_addr().unwrap().port();
+        let port = free_port();
         let log_path = folder.path().join("log");
         let log = File::create(&log_path).unwrap();
         let mut command = prepare(folder.path(), port);
@@ -65,6 +73,25 @@ impl Daemon {
         daemon
     }
 
+    pub fn port(&self) -> u16 {
+        self.port
+    }
+
+    /// A file in its folder.
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    /// Ends the server with no warning.
+    pub fn kill(&self) {
+        self.signal("KILL");
+    }
+
+    /// Stops the server, which then accepts connections and answers nothing.
+    pub fn hang(&self) {
+        self.signal("STOP");
+    }
+
     /// Signals the server and the processes that it started.
     fn signal(&self, name: &str) {
         let script = format!("kill -s {name} -- -{}", self.child.id());
@@ -77,6 +104,15 @@ impl Drop for Daemon {
         self.signal("KILL");
         let _ = self.child.wait();
     }
+}
+
+/// An ordinary user's `PATH` lacks `/usr/sbin`.
+fn system_program(name: &str) -> PathBuf {
+    which::which(name).unwrap_or(Path::new("/usr/sbin").join(name))
+}
+
+fn free_port() -> u16 {
+    listen().local_addr().unwrap().port()
 }
 
 fn listen() -> TcpListener {

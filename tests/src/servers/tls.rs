@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::Daemon;
+use super::{Daemon, system_program};
 
 const CERTIFICATES: &str = "
 make_certificate() {
@@ -21,6 +21,17 @@ done
 cat server.crt server.key > server.pem
 ";
 
+pub(super) fn make_certificates(folder: &Path) {
+    let made = Command::new("sh")
+        .args(["-ec", CERTIFICATES])
+        .current_dir(folder)
+        .output();
+    assert!(
+        made.as_ref().is_ok_and(|made| made.status.success()),
+        "{made:?}"
+    );
+}
+
 pub struct TlsFront(Daemon);
 
 impl TlsFront {
@@ -31,17 +42,9 @@ impl TlsFront {
 
     pub fn start(server_port: u16) -> Self {
         Self(Daemon::start(|folder, port| {
-            let made = Command::new("sh")
-                .args(["-ec", CERTIFICATES])
-                .current_dir(folder)
-                .output();
-            assert!(
-                made.as_ref().is_ok_and(|made| made.status.success()),
-                "{made:?}"
-            );
+            make_certificates(folder);
             fs::write(folder.join("haproxy.cfg"), configuration(port, server_port)).unwrap();
-            let mut command =
-                Command::new(which::which("haproxy").unwrap_or("/usr/sbin/haproxy".into()));
+            let mut command = Command::new(system_program("haproxy"));
             command.args(["-db", "-f", "haproxy.cfg"]);
             command
         }))

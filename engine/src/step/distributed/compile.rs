@@ -1,4 +1,4 @@
-//! Sends a compile to a worker.
+//! Sends a compile to a worker, or hands it to a command such as `distcc`.
 //!
 //! Nobody has declared what a compile reads. So it is first run here, observed, with the package's
 //! `scan_arguments`, which make it open all the same files and skip the costly part. The worker
@@ -6,6 +6,7 @@
 //! scan is finished as if it had written them.
 
 use std::collections::BTreeSet;
+use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -22,7 +23,9 @@ use crate::step::record::{Recorder, Scan, Subject};
 use crate::step::search::without_colour;
 use crate::step::toolchain::matches_any;
 use crate::step::trace::{as_bytes, as_path};
-use crate::step::{Console, Kind, Observed, Stdin, Step, Toolchain, environment};
+use crate::step::{
+    Console, Kind, OBSERVED_VARIABLE, Observed, Stdin, Step, Stream, Toolchain, environment,
+};
 
 /// Fails if the step is of a kind that has to run here.
 pub(in crate::step) fn may_travel(
@@ -60,6 +63,21 @@ pub(in crate::step) fn may_travel(
         plain_source && plain_output,
         "its source or its output is no plain file",
     )
+}
+
+/// Whether a line starts with the name of the prefix command, as `distcc[7] Warning: ...` does.
+pub(in crate::step) fn prefix_spoke(prefix: &[OsString], messages: &Messages) -> bool {
+    let name = prefix
+        .first()
+        .and_then(|command| Path::new(command).file_name());
+    let name = name.unwrap_or_default().as_encoded_bytes();
+    let is_its_own = |line: &[u8]| {
+        let first_word = line.split(|byte| b"[: ".contains(byte)).next();
+        first_word.is_some_and(|word| word.eq_ignore_ascii_case(name))
+    };
+    messages
+        .iter()
+        .any(|(_, text)| text.lines().any(is_its_own))
 }
 
 fn destination(step: &Step) -> Option<PathBuf> {
@@ -166,6 +184,42 @@ impl<'a> Compile<'a> {
                 _ => place(path, file)?,
             }
         }
+        self.done = true;
+        Ok(messages)
+    }
+
+    /// Runs the compile through a command such as `distcc`, which puts the files in place.
+    pub fn hand_to(mut self, prefix: &[OsString]) -> Result<Messages, Trouble> {
+        let step = self.step;
+        let (command, options) = prefix.split_first().ok_or("the prefix is empty")?;
+        let command = which::which_in(
+            command,
+            environment::variable(step, "PATH"),
+            &step.directory,
+        );
+        let compiler = [step.program.clone().into()];
+        let prefixed = Step {
+            program: command.map_err(|_| "the prefix command is not found")?,
+            call_name: None,
+            spelling: Some([options, &compiler, step.words()].concat()),
+            stdin: Stdin::Null,
+            console: Console::Captured,
+            // A link that the command starts must not come back here.
+            variables: [
+                &step.variables[..],
+                &[(OBSERVED_VARIABLE.into(), "1".into())],
+            ]
+            .concat(),
+            ..step.clone()
+        };
+        let mut sink = Sink::open(&prefixed)?;
+        let status = process::run(&prefixed, &mut sink)?;
+        require(
+            status.success() && !sink.incomplete && self.destination.is_file(),
+            "it failed through the prefix command",
+        )?;
+        let printed = |stream| sink.transcript.bytes(stream).map(|text| (stream, text));
+        let messages = [printed(Stream::Stdout)?, printed(Stream::Stderr)?];
         self.done = true;
         Ok(messages)
     }

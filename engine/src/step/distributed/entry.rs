@@ -7,7 +7,7 @@
 //! Small contents are enclosed, so that most hits need nothing further. Large ones are blobs of
 //! their own, packed as in the local store.
 
-use std::io::{self, Read, Seek};
+use std::io::{Read, Seek};
 
 use bstr::BString;
 use serde::{Deserialize, Serialize};
@@ -50,8 +50,8 @@ impl Entry {
         }
     }
 
-    /// Uploads the large contents, and gives the entry's bytes.
-    pub fn pack(mut self, cache: &Cache, shared: &dyn SharedCache) -> Result<Vec<u8>, Trouble> {
+    /// Uploads the large contents, and then the entry.
+    pub fn publish(mut self, cache: &Cache, shared: &dyn SharedCache) -> Result<(), Trouble> {
         let (mut room, mut enclosed, mut separate) = (ENCLOSED_SIZE, Vec::new(), Vec::new());
         for (digest, size) in stored(&self.trace) {
             if size <= room {
@@ -64,12 +64,14 @@ impl Entry {
                 separate.push(Contents::File(cache.entry(Shelf::Blob, digest)?));
             }
         }
-        let mut separate = shared.upload(&separate)?.into_iter().map(Parcel::Separate);
+        let names = shared.upload(&separate)?;
+        let mut separate = names.iter().copied().map(Parcel::Separate);
         self.parcels = enclosed
             .into_iter()
             .filter_map(|parcel| parcel.or_else(|| separate.next()))
             .collect();
-        Ok(zstd::bulk::compress(&sealed::seal(&self), LEVEL)?)
+        let bytes = zstd::bulk::compress(&sealed::seal(&self), LEVEL)?;
+        shared.publish_with(self.key, bytes, &names)
     }
 
     pub fn unpack(bytes: &[u8]) -> Option<Self> {
@@ -86,23 +88,39 @@ impl Entry {
         })
     }
 
-    /// Brings the contents into the local store, checking each against the trace.
-    pub fn store_contents(&self, cache: &Cache, shared: &dyn SharedCache) -> Result<(), Trouble> {
+    /// Brings the contents into the local store, checking each against the trace. If that store is
+    /// read-only, they go into the trace itself.
+    pub fn store_contents(
+        &mut self,
+        cache: &Cache,
+        shared: &dyn SharedCache,
+    ) -> Result<(), Trouble> {
         const CORRUPT: &str = "an entry's contents are corrupt";
 
         require(stored(&self.trace).count() == self.parcels.len(), CORRUPT)?;
-        for ((digest, size), parcel) in stored(&self.trace).zip(&self.parcels) {
-            let blob = match parcel {
-                Parcel::Enclosed(bytes) => cache.put(&bytes[..])?,
+        let blobs = self.trace.blobs_mut().filter_map(|blob| match *blob {
+            Blob::Stored { digest, size } => Some((blob, digest, size)),
+            Blob::Inline(_) => None,
+        });
+        for ((blob, digest, size), parcel) in blobs.zip(&self.parcels) {
+            let mut contents: Box<dyn Read> = match parcel {
+                Parcel::Enclosed(bytes) => Box::new(&bytes[..]),
                 Parcel::Separate(_) if cache.is_sound(digest) => continue,
                 Parcel::Separate(name) => {
                     let mut packed = tempfile::tempfile_in(cache.path("tmp")?)?;
                     shared.download(*name, &mut packed)?;
                     packed.rewind()?;
-                    cache.put(zstd::Decoder::new(io::BufReader::new(packed))?.take(size))?
+                    Box::new(zstd::Decoder::new(packed)?.take(size))
                 }
             };
-            require(blob == Blob::Stored { digest, size }, CORRUPT)?;
+            if cache.is_read_only() {
+                let mut bytes = Vec::new();
+                contents.read_to_end(&mut bytes)?;
+                require(Digest::of(&bytes) == digest, CORRUPT)?;
+                *blob = Blob::Inline(bytes.into());
+            } else {
+                require(cache.put(contents)? == *blob, CORRUPT)?;
+            }
         }
         Ok(())
     }

@@ -10,6 +10,7 @@
 
 pub(super) mod compile;
 mod confinement;
+pub(super) mod credentials;
 mod entry;
 mod hosts;
 mod mentions;
@@ -19,17 +20,17 @@ mod seam;
 mod sharing;
 pub(super) mod tool;
 
+pub use credentials::{HEADERS_VARIABLE, withhold_variables};
 pub use hosts::Host;
 pub(super) use hosts::{Hosts, Seat};
 pub(super) use script::Messages;
 pub use seam::{BlobName, Contents, Executor, Files, Finished, Job, Node, SharedCache, Trouble};
 pub(super) use sharing::Sharing;
 
-/// The variable that holds the tokens for servers. No tool sees it.
-pub const HEADERS_VARIABLE: &str = "ODINREMOTEHEADERS";
-
 /// How the remark begins on a step for which the shared cache could not be asked.
 pub const UNREAD_REMARK: &str = "shared cache not read";
+/// The same, for a result that it could not be given.
+pub const UNWRITTEN_REMARK: &str = "shared cache not written";
 
 fn require(condition: bool, otherwise: &str) -> Result<(), Trouble> {
     if condition {

@@ -61,6 +61,11 @@ pub trait SharedCache: fmt::Debug + Send + Sync {
 
     /// Lists an entry first among those for a key.
     fn publish(&self, key: Digest, entry: Vec<u8>) -> Result<(), Trouble>;
+
+    /// The same, with the uploaded blobs that the entry names, for a server that keeps them with it.
+    fn publish_with(&self, key: Digest, entry: Vec<u8>, _: &[BlobName]) -> Result<(), Trouble> {
+        self.publish(key, entry)
+    }
 }
 
 /// A server whose workers run commands.

@@ -162,7 +162,7 @@ impl<'a> Sharing<'a> {
         outputs: &[Output],
         transcript: &Transcript,
     ) -> Result<(), Trouble> {
-        if !self.shared.takes_entries() {
+        if self.cache.is_read_only() || !self.shared.takes_entries() {
             return Ok(());
         }
         let variables = if self.impersonal {
@@ -171,8 +171,7 @@ impl<'a> Sharing<'a> {
         } else {
             self.variables.clone()
         };
-        let entry = Entry::new(self.key, variables, trace).pack(self.cache, self.shared)?;
-        self.shared.publish(self.key, entry)
+        Entry::new(self.key, variables, trace).publish(self.cache, self.shared)
     }
 
     /// A variable that is not the same here as in an entry's run.

@@ -10,7 +10,7 @@ use super::{Ended, Job, Runner};
 use crate::signals;
 use crate::step::distributed::compile::{self, Compile};
 use crate::step::distributed::{
-    Executor, Host, Messages, Seat, Sharing, Trouble, UNREAD_REMARK, tool,
+    Executor, Host, Messages, Seat, Sharing, Trouble, UNREAD_REMARK, UNWRITTEN_REMARK, tool,
 };
 use crate::step::key::Key;
 use crate::step::lookup::{Found, Method};
@@ -75,8 +75,7 @@ impl Job<'_> {
         let publish =
             |sharing: &Sharing<'_>| sharing.publish(trace, &self.outputs, &self.sink.transcript);
         if let Some(Err(trouble)) = self.sharing.as_ref().map(publish) {
-            self.remarks
-                .push(format!("shared cache not written: {trouble}"));
+            self.remarks.push(format!("{UNWRITTEN_REMARK}: {trouble}"));
         }
     }
 
@@ -89,7 +88,7 @@ impl Job<'_> {
 
     /// Runs the tool on a worker, if that is where it belongs and all goes well there.
     pub(super) fn delegate(&mut self, method: &Method<'_>) -> Option<Ended> {
-        if self.runner.remote_slots() == 0 {
+        if self.runner.remote_slots() == 0 && self.runner.prefix.is_empty() {
             return None;
         }
         // A signal must wait until the step's files are in order again.
@@ -113,9 +112,12 @@ impl Job<'_> {
             }
             Method::Declared { outputs, .. } => tool::may_travel(self.step, outputs)?,
         }
+        if !self.runner.prefix.is_empty() {
+            return self.run_on(None, method);
+        }
         let seat = self.runner.hosts.claim(self.step, self.cache)?;
         match seat.executor() {
-            Some(executor) => self.run_on(executor, method).map(Some),
+            Some(executor) => self.run_on(Some(executor), method),
             None => {
                 self.seat = seat;
                 Ok(None)
@@ -123,7 +125,12 @@ impl Job<'_> {
         }
     }
 
-    fn run_on(&mut self, executor: &dyn Executor, method: &Method<'_>) -> Result<Ended, Trouble> {
+    /// With no executor, a compile goes through the prefix command.
+    fn run_on(
+        &mut self,
+        executor: Option<&dyn Executor>,
+        method: &Method<'_>,
+    ) -> Result<Option<Ended>, Trouble> {
         let (cache, step, status) = (self.cache, self.step, ExitStatus::default());
         let stopwatch = Instant::now();
         let trace = match method {
@@ -139,15 +146,28 @@ impl Job<'_> {
                 self.runner.hosts.admit(step, cache, &mut seat);
                 let scan = compile.scan(&subject, &mut recorder)?;
                 drop(seat);
-                self.receive(compile.send(&scan, executor)?, stopwatch);
+                let prefix = &self.runner.prefix;
+                let messages = match executor {
+                    Some(executor) => compile.send(&scan, executor)?,
+                    None => compile.hand_to(prefix)?,
+                };
+                if executor.is_none() && compile::prefix_spoke(prefix, &messages) {
+                    recorder.refuse(Refusal::Stated(
+                        "the prefix command printed a message".into(),
+                    ));
+                }
+                self.receive(messages, stopwatch);
                 self.finish_observed(&subject, recorder, status, true)
             }
             Method::Declared { outputs, inputs } => {
+                let Some(executor) = executor else {
+                    return Ok(None);
+                };
                 self.receive(tool::run(step, outputs, executor)?, stopwatch);
                 self.finish_declared(outputs, inputs, status)
             }
         };
-        Ok((status, trace))
+        Ok(Some((status, trace)))
     }
 
     fn receive(&mut self, messages: Messages, stopwatch: Instant) {

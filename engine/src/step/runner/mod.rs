@@ -36,6 +36,10 @@ pub struct Runner {
     cache: Arc<Cache>,
     /// On a hit, run the tool as well, and fail the step if the two differ.
     pub check: bool,
+    /// Take no result from any cache: run every step, and store it anew.
+    pub recache: bool,
+    /// The words of a command, such as `distcc`, through which compiles run.
+    pub prefix: Vec<OsString>,
     /// Where to look after a miss, and to leave what is made.
     pub shared: Option<Arc<dyn SharedCache>>,
     hosts: Arc<Hosts>,
@@ -70,6 +74,8 @@ impl Runner {
         Self {
             cache,
             check: false,
+            recache: false,
+            prefix: Vec::new(),
             shared: None,
             hosts: Arc::default(),
             rulebook: Arc::default(),
@@ -94,6 +100,12 @@ impl Runner {
 
     /// Replays the step or runs it. It is an error only if the program cannot be started.
     pub fn run(&self, step: &Step) -> io::Result<Outcome> {
+        if self.recache && !step.redo {
+            return self.run(&Step {
+                redo: true,
+                ..step.clone()
+            });
+        }
         let (start, stopwatch) = (SystemTime::now(), Instant::now());
         let anchors = Anchors::of(step);
         let mut job = Job::new(self, step, &anchors)?;
@@ -143,6 +155,9 @@ impl Runner {
 
     /// Whether the step has succeeded before, and a replay would change no file's contents.
     pub fn is_current(&self, step: &Step) -> bool {
+        if self.recache {
+            return false;
+        }
         let anchors = Anchors::of(step);
         let own = self.toolchain_of(step);
         let in_place =

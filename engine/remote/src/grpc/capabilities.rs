@@ -2,11 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::SHA256;
+use super::connection::Connection;
 use crate::api::capabilities_client::CapabilitiesClient;
-use crate::api::digest_function::Value as DigestFunction;
 use crate::api::symlink_absolute_path_strategy::Value as AbsoluteLinks;
 use crate::api::{GetCapabilitiesRequest, ServerCapabilities};
-use crate::connection::Connection;
 use crate::failure::{Failure, Result};
 
 /// Our own bound on a batch. It is well under the 4 MB that gRPC servers take by default.
@@ -18,6 +18,8 @@ pub(crate) struct Capabilities {
     pub minor_version: i32,
     pub batch_size: u64,
     pub blob_size: u64,
+    /// It says that it has storage. An endpoint that only executes does not.
+    pub stores: bool,
     pub takes_results: bool,
     pub takes_absolute_links: bool,
     pub executes: bool,
@@ -36,8 +38,6 @@ impl Capabilities {
     }
 
     fn read(answer: ServerCapabilities) -> Result<Self> {
-        const SHA256: i32 = DigestFunction::Sha256 as i32;
-
         let oldest = answer.deprecated_api_version.or(answer.low_api_version);
         let newest = answer
             .high_api_version
@@ -47,10 +47,9 @@ impl Capabilities {
                 "does not speak version 2 of the protocol",
             ));
         }
-        let cache = answer
-            .cache_capabilities
-            .ok_or(Failure::Incapable("stores no blobs"))?;
-        if !cache.digest_functions.contains(&SHA256) {
+        let stores = answer.cache_capabilities.is_some();
+        let cache = answer.cache_capabilities.unwrap_or_default();
+        if stores && !cache.digest_functions.contains(&SHA256) {
             return Err(Failure::Incapable("does not take SHA-256 digests"));
         }
         let execution = answer.execution_capabilities.unwrap_or_default();
@@ -61,6 +60,7 @@ impl Capabilities {
             minor_version: if newest.0 == 2 { newest.1 } else { i32::MAX },
             batch_size: limit(cache.max_batch_total_size_bytes).min(BATCH_SIZE),
             blob_size: limit(cache.max_cas_blob_size_bytes),
+            stores,
             takes_results: cache
                 .action_cache_update_capabilities
                 .is_some_and(|it| it.update_enabled),
@@ -77,6 +77,7 @@ mod tests {
 
     use super::*;
     use crate::api::CacheCapabilities;
+    use crate::api::digest_function::Value as DigestFunction;
 
     fn answer(digest: DigestFunction, batch_size: i64) -> ServerCapabilities {
         let cache_capabilities = Some(CacheCapabilities {

@@ -1,23 +1,20 @@
 //! The way to one server: TLS, headers, deadlines and retries.
 
-use std::fs;
-use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use prost::Message;
-use tokio::time::{sleep, timeout};
 use tonic::metadata::MetadataValue;
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{self, Certificate, ClientTlsConfig, Endpoint, Identity};
 use tonic::{Request, Response, Status};
 
-use crate::failure::{Failure, Result};
-use crate::{Address, Headers, Options, api, resolver};
+use super::proxy;
+use crate::failure::{AnyError, Failure, Result};
+use crate::patience::{self, SLOWEST_RATE, retrying, timed};
+use crate::{Address, Headers, Options, api};
 
-/// A link that carries fewer bytes a second than this is slower than building.
-const SLOWEST_RATE: f64 = 256e3;
 /// Large enough for a whole batch to arrive without a pause for acknowledgement.
 const WINDOW: u32 = 4 << 20;
 
@@ -35,10 +32,9 @@ pub(crate) struct Connection {
 impl Connection {
     /// Connects at the first call. It must be made inside the runtime.
     pub fn new(address: &Address, options: &Options) -> Result<Self> {
-        resolver::use_no_plug_ins();
         let endpoint = endpoint(address, options).map_err(Failure::Credentials)?;
         let credentials = Credentials(options.headers.clone());
-        let channel = || InterceptedService::new(endpoint.connect_lazy(), credentials.clone());
+        let channel = || InterceptedService::new(proxy::channel(&endpoint), credentials.clone());
         Ok(Self {
             requests: channel(),
             jobs: channel(),
@@ -73,11 +69,10 @@ impl Connection {
         size: u64,
         request: impl AsyncFn(Channel) -> Result<T>,
     ) -> Result<T> {
-        let deadline = self.timeout + Duration::from_secs_f64(size as f64 / SLOWEST_RATE);
-        let tries = retrying(async || request(self.requests.clone()).await);
-        timeout(deadline, tries)
-            .await
-            .map_err(|_| Failure::TimedOut)?
+        patience::request(self.timeout, size, async || {
+            request(self.requests.clone()).await
+        })
+        .await
     }
 
     /// Runs a transfer for as long as `moved`, its count of bytes, keeps growing fast enough.
@@ -86,35 +81,25 @@ impl Connection {
         moved: &AtomicU64,
         mut request: impl AsyncFnMut(Channel) -> Result<T>,
     ) -> Result<T> {
-        let mut tries = std::pin::pin!(retrying(async || request(self.requests.clone()).await));
         let least = (SLOWEST_RATE * self.timeout.as_secs_f64()) as u64;
-        // What is counted as sent may still be on its way, so moving much earns one quiet spell.
-        let mut credit = 0;
-        loop {
-            if let Ok(result) = timeout(self.timeout, &mut tries).await {
-                return result;
+        retrying(self.timeout, async || {
+            let mut transfer = std::pin::pin!(request(self.requests.clone()));
+            // What is counted as sent may still be on its way, so moving much earns one quiet spell.
+            let mut credit = 0;
+            loop {
+                if let (Some(result), _) = timed(self.timeout, &mut transfer).await {
+                    return result;
+                }
+                let earned = credit + moved.swap(0, Ordering::Relaxed);
+                credit = earned
+                    .checked_sub(least)
+                    .ok_or(Failure::TimedOut)?
+                    .min(least);
             }
-            let earned = credit + moved.swap(0, Ordering::Relaxed);
-            credit = earned
-                .checked_sub(least)
-                .ok_or(Failure::TimedOut)?
-                .min(least);
-        }
+        })
+        .await
     }
 }
-
-async fn retrying<T>(mut attempt: impl AsyncFnMut() -> Result<T>) -> Result<T> {
-    let mut tries = 0;
-    loop {
-        tries += 1;
-        match attempt().await {
-            Ok(answer) => return Ok(answer),
-            Err(failure) => sleep(failure.pause_before_retry(tries).ok_or(failure)?).await,
-        }
-    }
-}
-
-type AnyError = Box<dyn std::error::Error + Send + Sync>;
 
 fn endpoint(address: &Address, options: &Options) -> Result<Endpoint, AnyError> {
     let scheme = if address.tls { "https" } else { "http" };
@@ -124,15 +109,14 @@ fn endpoint(address: &Address, options: &Options) -> Result<Endpoint, AnyError> 
     if !address.tls {
         return Ok(endpoint);
     }
-    let read = |path: &Path| fs::read(path).map_err(|error| format!("{}: {error}", path.display()));
+    let pem = options.read_pem()?;
     let mut tls = ClientTlsConfig::new().domain_name(address.host.trim_matches(['[', ']']));
-    tls = match &options.roots {
-        Some(roots) => tls.ca_certificate(Certificate::from_pem(read(roots)?)),
+    tls = match pem.roots {
+        Some(roots) => tls.ca_certificate(Certificate::from_pem(roots)),
         None => tls.with_native_roots(),
     };
-    if let Some(certificate) = &options.certificate {
-        let key = options.key.as_ref().unwrap_or(certificate);
-        tls = tls.identity(Identity::from_pem(read(certificate)?, read(key)?));
+    if let Some((certificate, key)) = pem.identity {
+        tls = tls.identity(Identity::from_pem(certificate, key));
     }
     Ok(endpoint.tls_config(tls)?)
 }

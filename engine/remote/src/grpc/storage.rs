@@ -12,14 +12,15 @@ use bazel_remote_apis::google::bytestream::{ReadRequest, WriteRequest};
 use odin_engine::step::distributed::BlobName;
 use tonic::Code;
 
+use super::SHA256;
+use super::capabilities::Capabilities;
+use super::connection::Connection;
 use crate::api::content_addressable_storage_client::ContentAddressableStorageClient as Client;
 use crate::api::{
     BatchReadBlobsRequest, BatchUpdateBlobsRequest, FindMissingBlobsRequest,
     batch_update_blobs_request,
 };
 use crate::blob::{Blob, CHUNK, Namer, from_digest, hexadecimal, name_of, to_digest};
-use crate::capabilities::Capabilities;
-use crate::connection::Connection;
 use crate::failure::{Failure, Result};
 
 /// More than a digest and its framing take in a message.
@@ -47,7 +48,7 @@ impl Storage<'_> {
             let request = FindMissingBlobsRequest {
                 instance_name: self.connection.instance(),
                 blob_digests: names.iter().copied().map(to_digest).collect(),
-                ..Default::default()
+                digest_function: SHA256,
             };
             let answer = self
                 .connection
@@ -86,6 +87,7 @@ impl Storage<'_> {
         let instance_name = self.connection.instance();
         let mut request = BatchUpdateBlobsRequest {
             instance_name,
+            digest_function: SHA256,
             ..Default::default()
         };
         let mut size = 0;
@@ -156,6 +158,7 @@ impl Storage<'_> {
         let request = BatchReadBlobsRequest {
             instance_name: self.connection.instance(),
             digests: names.iter().copied().map(to_digest).collect(),
+            digest_function: SHA256,
             ..Default::default()
         };
         let size = names.iter().map(|name| name.size).sum();

@@ -1,18 +1,23 @@
 //! The shared cache, laid out in the action cache.
 //!
 //! A step's key becomes an action that nobody runs. Its result lists the step's entries as output
-//! files named `0`, `1` and so on, newest first. Two writers may race to extend the list; the
-//! loser's entry is then forgotten, which costs a miss.
+//! files named `0`, `1` and so on, newest first. The large outputs that entry `0` names are
+//! listed as `blob.0.0`, `blob.0.1` and so on, so that the server keeps them as long as the entry.
+//! Two writers may race to extend the list; the loser's entry is then forgotten, which costs a miss.
+
+use std::collections::BTreeMap;
 
 use odin_engine::step::distributed::BlobName;
 use odin_engine::store::Digest;
 use tonic::Code;
 
+use super::SHA256;
+use super::connection::Connection;
+use super::storage::Storage;
 use crate::api::action_cache_client::ActionCacheClient;
 use crate::api::{self, GetActionResultRequest, UpdateActionResultRequest};
 use crate::blob::{Blob, from_digest, name_of, to_digest};
 use crate::failure::Result;
-use crate::storage::Storage;
 
 const ENTRIES_PER_KEY: usize = 8;
 /// The engine keeps large contents out of entries, so a larger one is not ours.
@@ -22,6 +27,8 @@ const ENTRY_SIZE: u64 = 16 << 20;
 pub(crate) struct Listed {
     pub name: BlobName,
     pub contents: Option<Vec<u8>>,
+    /// The blobs that it names.
+    blobs: Vec<BlobName>,
 }
 
 /// The action that stands for a step's key, and its command.
@@ -48,22 +55,23 @@ impl Shelf {
     }
 
     /// The entries, newest first. A server that will send the newest along saves a round trip.
-    pub async fn list(&self, storage: Storage<'_>) -> Result<Vec<Listed>> {
-        self.ask(storage, vec!["0".into()]).await
+    pub async fn list(&self, connection: &Connection) -> Result<Vec<Listed>> {
+        self.ask(connection, vec!["0".into()]).await
     }
 
     async fn ask(
         &self,
-        storage: Storage<'_>,
+        connection: &Connection,
         inline_output_files: Vec<String>,
     ) -> Result<Vec<Listed>> {
         let request = GetActionResultRequest {
-            instance_name: storage.connection.instance(),
+            instance_name: connection.instance(),
             action_digest: Some(self.action.digest()),
             inline_output_files,
+            digest_function: SHA256,
             ..Default::default()
         };
-        let answer = storage.connection.call(0, async |channel| {
+        let answer = connection.call(0, async |channel| {
             ActionCacheClient::new(channel)
                 .get_action_result(request.clone())
                 .await
@@ -76,22 +84,24 @@ impl Shelf {
     }
 
     /// Lists an entry first.
-    pub async fn add(self, storage: Storage<'_>, entry: Vec<u8>) -> Result<()> {
+    pub async fn add(self, storage: Storage<'_>, entry: Vec<u8>, blobs: &[BlobName]) -> Result<()> {
         // An entry is new by nature and the other two are tiny: asking first would cost more.
         let entry = Blob::of_bytes(entry);
         let (uploaded, older) = tokio::join!(
             storage.upload([&entry, &self.command, &self.action]),
-            self.ask(storage, Vec::new()),
+            self.ask(storage.connection, Vec::new()),
         );
         uploaded?;
-        let older = older?
-            .into_iter()
-            .map(|old| old.name)
-            .filter(|&old| old != entry.name);
+        let older = older?;
+        let older = older
+            .iter()
+            .filter(|old| old.name != entry.name)
+            .map(|old| (old.name, &old.blobs[..]));
         let request = UpdateActionResultRequest {
             instance_name: storage.connection.instance(),
             action_digest: Some(self.action.digest()),
-            action_result: Some(listing([entry.name].into_iter().chain(older))),
+            action_result: Some(listing([(entry.name, blobs)].into_iter().chain(older))),
+            digest_function: SHA256,
             ..Default::default()
         };
         let updated = storage.connection.call(0, async |channel| {
@@ -103,36 +113,42 @@ impl Shelf {
     }
 }
 
-fn listing(names: impl Iterator<Item = BlobName>) -> api::ActionResult {
-    let file = |(index, name): (usize, BlobName)| api::OutputFile {
-        path: index.to_string(),
+fn listing<'a>(entries: impl Iterator<Item = (BlobName, &'a [BlobName])>) -> api::ActionResult {
+    let mut files = BTreeMap::new();
+    for (index, (entry, blobs)) in entries.take(ENTRIES_PER_KEY).enumerate() {
+        files.insert(index.to_string(), entry);
+        files.extend(
+            (0..)
+                .zip(blobs)
+                .map(|(n, &blob)| (format!("blob.{index}.{n}"), blob)),
+        );
+    }
+    let file = |(path, name)| api::OutputFile {
+        path,
         digest: Some(to_digest(name)),
         ..Default::default()
     };
-    let output_files = names.take(ENTRIES_PER_KEY).enumerate().map(file).collect();
     api::ActionResult {
-        output_files,
+        output_files: files.into_iter().map(file).collect(),
         ..Default::default()
     }
 }
 
-fn listed(mut files: Vec<api::OutputFile>) -> Vec<Listed> {
-    // A server is free to reorder them.
-    files.sort_by(|a, b| a.path.cmp(&b.path));
-    let entry = |file: api::OutputFile| {
-        let name = from_digest(file.digest.as_ref())
-            .ok()
-            .filter(|name| name.size <= ENTRY_SIZE)?;
+/// A server is free to reorder the files.
+fn listed(files: Vec<api::OutputFile>) -> Vec<Listed> {
+    let name = |file: &api::OutputFile| from_digest(file.digest.as_ref()).ok();
+    let entry = |index: usize| {
+        let (path, prefix) = (index.to_string(), format!("blob.{index}."));
+        let file = files.iter().find(|file| file.path == path)?;
+        let own = name(file).filter(|name| name.size <= ENTRY_SIZE)?;
+        let blobs = files.iter().filter(|file| file.path.starts_with(&prefix));
         Some(Listed {
-            name,
-            contents: Some(file.contents).filter(|bytes| name_of(bytes) == name),
+            name: own,
+            contents: (name_of(&file.contents) == own).then(|| file.contents.clone()),
+            blobs: blobs.filter_map(name).collect(),
         })
     };
-    files
-        .into_iter()
-        .filter_map(entry)
-        .take(ENTRIES_PER_KEY)
-        .collect()
+    (0..ENTRIES_PER_KEY).filter_map(entry).collect()
 }
 
 #[cfg(test)]
@@ -142,16 +158,20 @@ mod tests {
     #[test]
     fn a_list_keeps_its_order_and_inlined_contents_are_checked() {
         let names = [b"new", b"old"].map(|bytes| name_of(bytes));
-        let mut files = listing(names.into_iter()).output_files;
+        let blobs = [name_of(b"large")];
+        let mut files = listing(names.into_iter().zip([&blobs[..], &[]])).output_files;
         files[0].contents = b"new".into();
         files[1].contents = b"bad".into();
         files.reverse();
         let entries = listed(files)
             .into_iter()
-            .map(|entry| (entry.name, entry.contents));
+            .map(|entry| (entry.name, entry.contents, entry.blobs));
         assert_eq!(
             Vec::from_iter(entries),
-            [(names[0], Some(b"new".into())), (names[1], None)]
+            [
+                (names[0], Some(b"new".into()), blobs.into()),
+                (names[1], None, vec![])
+            ]
         );
     }
 }

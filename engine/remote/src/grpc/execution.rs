@@ -1,6 +1,6 @@
 //! Has a server run an action, and follows the operation to its end.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::convert::Infallible;
 use std::time::{Duration, Instant};
 
@@ -10,17 +10,18 @@ use prost::Message;
 use tokio::time::sleep;
 use tonic::{Code, Status};
 
-use crate::action::Action;
+use super::SHA256;
+use super::action::Action;
+use super::capabilities::Capabilities;
+use super::connection::Connection;
+use super::storage::Storage;
 use crate::api::execution_client::ExecutionClient;
 use crate::api::execution_stage::Value as Stage;
 use crate::api::{self, ExecuteRequest, WaitExecutionRequest};
-use crate::capabilities::Capabilities;
-use crate::connection::Connection;
 use crate::failure::{Failure, Result};
-use crate::storage::Storage;
 
 /// How long a job may wait for a worker.
-const LONGEST_QUEUE: Duration = Duration::from_secs(60);
+const LONGEST_QUEUE: Duration = Duration::from_secs(if cfg!(test) { 0 } else { 60 });
 /// How long it may take in all, on a server that still answers other requests.
 const LONGEST_JOB: Duration = Duration::from_secs(30 * 60);
 const TICK: Duration = Duration::from_millis(100);
@@ -28,23 +29,31 @@ const TICK: Duration = Duration::from_millis(100);
 struct Execution<'a> {
     connection: &'a Connection,
     request: ExecuteRequest,
-    /// Since when the server has had the job in its queue, if it has now.
-    queued: Cell<Option<Instant>>,
+    /// The operation's name, while it is under way.
+    name: RefCell<Option<String>>,
+    /// Whether the server last said that the job is in its queue.
+    queued: Cell<bool>,
 }
 
 /// Uploads what an action needs, and runs it.
-pub(crate) async fn run(storage: Storage<'_>, action: &Action<'_>) -> Result<api::ActionResult> {
+pub(crate) async fn run(
+    connection: &Connection,
+    storage: Storage<'_>,
+    action: &Action<'_>,
+) -> Result<api::ActionResult> {
     let execution = Execution {
-        connection: storage.connection,
+        connection,
         request: ExecuteRequest {
-            instance_name: storage.connection.instance(),
+            instance_name: connection.instance(),
             action_digest: Some(action.digest.clone()),
             skip_cache_lookup: true,
             inline_stdout: true,
             inline_stderr: true,
+            digest_function: SHA256,
             ..Default::default()
         },
-        queued: Cell::new(None),
+        name: RefCell::default(),
+        queued: Cell::new(false),
     };
     storage.upload_missing(&action.blobs).await?;
     tokio::select! {
@@ -57,18 +66,18 @@ pub(crate) async fn run(storage: Storage<'_>, action: &Action<'_>) -> Result<api
 impl Execution<'_> {
     /// Starts the operation, and takes it up again by name whenever its stream breaks.
     async fn follow(&self) -> Result<api::ActionResult> {
-        let (mut name, mut tries) = (None, 0);
+        let mut tries = 0;
         loop {
-            let (resumed, started) = (name.is_some(), Instant::now());
-            let failure = match self.listen(&mut name).await {
+            let (resumed, started) = (self.name().is_some(), Instant::now());
+            let failure = match self.listen().await {
                 Ok(result) => return Ok(result),
                 Err(failure) => failure,
             };
             // Proxies cut streams that last long, which is no sign of a sick server.
-            let lasted = name.is_some() && started.elapsed() > self.connection.timeout;
+            let lasted = self.name().is_some() && started.elapsed() > self.connection.timeout;
             tries = if lasted { 1 } else { tries + 1 };
             if resumed && failure.code() == Some(Code::NotFound) && tries < 4 {
-                name = None;
+                self.name.take();
                 continue;
             }
             let pause = failure.pause_before_retry(tries);
@@ -81,21 +90,24 @@ impl Execution<'_> {
         }
     }
 
-    /// Reads one stream of updates. `name` is that of the operation while it is under way.
-    async fn listen(&self, name: &mut Option<String>) -> Result<api::ActionResult> {
+    fn name(&self) -> Option<String> {
+        self.name.borrow().clone()
+    }
+
+    /// Reads one stream of updates.
+    async fn listen(&self) -> Result<api::ActionResult> {
         let mut client = ExecutionClient::new(self.connection.job_channel());
-        let mut updates = match name.clone() {
+        let mut updates = match self.name() {
             Some(name) => client.wait_execution(WaitExecutionRequest { name }).await?,
             None => client.execute(self.request.clone()).await?,
         };
         while let Some(operation) = updates.get_mut().message().await? {
             if operation.done {
-                *name = None;
+                self.name.take();
                 return result_of(operation);
             }
-            let since = self.queued.get().unwrap_or_else(Instant::now);
-            self.queued.set(is_queued(&operation).then_some(since));
-            *name = Some(operation.name);
+            self.queued.set(is_queued(&operation));
+            self.name.replace(Some(operation.name));
         }
         Err(Status::unavailable("the stream ended before the operation").into())
     }
@@ -103,24 +115,44 @@ impl Execution<'_> {
     /// Fails when waiting is no longer worth it. A job may be silent for long, so it is another
     /// request that shows whether the server is alive.
     async fn keep_watch(&self) -> Result<Infallible> {
-        let (started, mut heard) = (Instant::now(), Instant::now());
+        // Time is counted in ticks, so that a suspended build holds none against the server.
+        let [mut waited, mut in_queue, mut unheard] = [Duration::ZERO; 3];
         loop {
             sleep(TICK).await;
             if signals::received().is_some() {
                 return Err(Failure::Interrupted);
             }
-            let stuck = self
-                .queued
-                .get()
-                .is_some_and(|since| since.elapsed() > LONGEST_QUEUE);
-            if stuck || started.elapsed() > LONGEST_JOB {
+            waited += TICK;
+            unheard += TICK;
+            in_queue = if self.queued.get() {
+                in_queue + TICK
+            } else {
+                Duration::ZERO
+            };
+            if waited > LONGEST_JOB || (in_queue > LONGEST_QUEUE && self.is_still_queued().await) {
                 return Err(Failure::NoWorker);
             }
-            if heard.elapsed() > self.connection.timeout {
+            if unheard > self.connection.timeout {
                 Capabilities::ask(self.connection).await?;
-                heard = Instant::now();
+                unheard = Duration::ZERO;
             }
         }
+    }
+
+    /// A server need not tell when a job starts, but it must answer a new wait with the job's
+    /// present state. Without such an answer, the job is taken to run.
+    async fn is_still_queued(&self) -> bool {
+        let name = self.name().unwrap_or_default();
+        let state = self.connection.exchange(0, async |channel| {
+            let request = WaitExecutionRequest { name: name.clone() };
+            let mut updates = ExecutionClient::new(channel)
+                .wait_execution(request)
+                .await?;
+            Ok(updates.get_mut().message().await?)
+        });
+        let queued = matches!(state.await, Ok(Some(state)) if !state.done && is_queued(&state));
+        self.queued.set(queued);
+        queued
     }
 }
 

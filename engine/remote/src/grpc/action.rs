@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use odin_engine::step::distributed::{BlobName, Contents, Files, Finished, Job, Node};
 
+use super::capabilities::Capabilities;
+use super::storage::Storage;
+use super::tree::{self, Leavings, Left, text};
 use crate::blob::{Blob, from_digest, name_of};
-use crate::capabilities::Capabilities;
 use crate::failure::{Failure, Result};
-use crate::storage::Storage;
-use crate::tree::{self, Leavings, Left, text};
 use crate::{Platform, api};
 
 /// Results pass through memory, so a job that leaves more than this runs locally.
@@ -214,6 +214,7 @@ mod tests {
         blob_size: 1000,
         takes_results: true,
         takes_absolute_links: false,
+        stores: true,
         executes: true,
     };
 
