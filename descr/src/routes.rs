@@ -3,6 +3,7 @@
 //! Suffixes become types and rules become tools. What is left to do here is to tell which suffixes
 //! a file's name has.
 
+use std::cell::OnceCell;
 use std::cmp::Reverse;
 use std::rc::Rc;
 
@@ -11,7 +12,7 @@ use odin_engine::graph::{Graph, GraphBuilder, Help, Input, Tool, ToolId, ToolKin
 use odin_engine::route::{Weight, WeightedRouter};
 use odin_engine::text::Diagnostic;
 
-use crate::rules::{Rule, RuleId, Rules};
+use crate::rules::{RuleId, Rules};
 use crate::{Error, Word};
 
 pub(crate) struct Route {
@@ -26,6 +27,7 @@ pub(crate) struct RuleGraph {
     /// The tool of each posted rule. Both ids rise.
     tools: Vec<(RuleId, ToolId)>,
     weights: Vec<Weight>,
+    before_cycles: OnceCell<Vec<bool>>,
 }
 
 impl RuleGraph {
@@ -59,6 +61,7 @@ impl RuleGraph {
             graph: builder.finish(),
             tools,
             weights,
+            before_cycles: OnceCell::new(),
         }
     }
 
@@ -94,6 +97,36 @@ impl RuleGraph {
         self.to_rules(&self.router().after(&self.to_tools(first)))
     }
 
+    /// Whether a rule's result can come back to it.
+    pub fn is_on_cycle(&self, rule: RuleId) -> bool {
+        let before_cycles = self
+            .before_cycles
+            .get_or_init(|| self.types_before_cycles());
+        let leads_to_cycle = |&tool: &ToolId| before_cycles[self.graph[tool].outputs[0].index()];
+        self.to_tools(&[rule]).iter().any(leads_to_cycle) && self.after(&[rule]).contains(&rule)
+    }
+
+    /// For each type, whether a cycle can be reached from it. Dead ends are cut off until none is left.
+    fn types_before_cycles(&self) -> Vec<bool> {
+        let mut exits = vec![0_usize; self.graph.types().count()];
+        let mut sources = vec![Vec::new(); exits.len()];
+        for &(_, tool) in &self.tools {
+            let tool = &self.graph[tool];
+            for input in tool.derived_inputs() {
+                exits[input.index()] += 1;
+                sources[tool.outputs[0].index()].push(input.index());
+            }
+        }
+        let mut dead_ends = Vec::from_iter((0..exits.len()).filter(|&ty| exits[ty] == 0));
+        while let Some(ty) = dead_ends.pop() {
+            for &source in &sources[ty] {
+                exits[source] -= 1;
+                dead_ends.extend((exits[source] == 0).then_some(source));
+            }
+        }
+        exits.into_iter().map(|count| count > 0).collect()
+    }
+
     /// The rules that can be part of a route to one of `stops`.
     pub fn toward(&self, stops: &[Word]) -> Vec<RuleId> {
         let goals = stops.iter().filter_map(|stop| self.suffix_type(stop));
@@ -127,14 +160,23 @@ type Found = (usize, Rc<[RuleId]>);
 pub(crate) struct Routes {
     graph: RuleGraph,
     stop: Word,
+    /// The rules that take each suffix.
+    takers: HashMap<Word, Vec<RuleId>>,
     known: HashMap<Vec<Start>, Found>,
 }
 
 impl Routes {
     pub fn new(rules: &Rules, stop: &Word) -> Routes {
+        let mut takers = HashMap::<_, Vec<_>>::default();
+        for (id, rule) in rules.posted() {
+            for suffix in &rule.inputs {
+                takers.entry(suffix.clone()).or_default().push(id);
+            }
+        }
         Routes {
             graph: RuleGraph::new(rules),
             stop: stop.clone(),
+            takers,
             known: HashMap::default(),
         }
     }
@@ -155,9 +197,17 @@ impl Routes {
             Some(own) => (own == suffix).then_some(0),
             None => (suffix.len() < name.len() && name.ends_with(suffix)).then_some(suffix.len()),
         };
-        let start = |(id, rule): (RuleId, &Rule)| Some((id, rule.inputs.iter().find_map(fit)?));
-        let mut starts: Vec<Start> = rules.posted().filter_map(start).collect();
-        starts.sort_by_key(|&(_, length)| Reverse(length));
+        let suffixes = match treated {
+            Some(own) => vec![&own[..]],
+            None => (1..=name.len()).map(|at| &name[at..]).collect(),
+        };
+        let takers = suffixes
+            .into_iter()
+            .filter_map(|suffix| self.takers.get(suffix));
+        let start = |&id: &RuleId| Some((id, rules[id].inputs.iter().find_map(fit)?));
+        let mut starts: Vec<Start> = takers.flatten().filter_map(start).collect();
+        starts.sort_by_key(|&(id, length)| (Reverse(length), id));
+        starts.dedup();
 
         if !self.known.contains_key(&starts) {
             let found = self.search(rules, &starts)?;
@@ -176,7 +226,7 @@ impl Routes {
         let ids = |starts: &[Start]| starts.iter().map(|&(id, _)| id).collect::<Vec<_>>();
         let first = ids(starts);
         for id in self.graph.after(&first).into_iter().chain(first) {
-            if rules[id].is_combine && self.graph.after(&[id]).contains(&id) {
+            if rules[id].is_combine && self.graph.is_on_cycle(id) {
                 return Err(Error::from(combine_cycle()).at(&rules[id].line));
             }
         }

@@ -83,7 +83,7 @@ impl PossibleRules {
             Error::fault("this body never runs: a later transform has the same suffixes").at(line)
         });
         let cycles = self.rules.posted().filter_map(move |(id, rule)| {
-            let is_cyclic = rule.is_combine && graph.after(&[id]).contains(&id);
+            let is_cyclic = rule.is_combine && graph.is_on_cycle(id);
             is_cyclic.then(|| rule.line.place(combine_cycle()).into())
         });
         let named = pairs(outline, Builtin::Apply).chain(pairs(outline, Builtin::Prefer));

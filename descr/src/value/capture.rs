@@ -159,6 +159,9 @@ impl<'a> Capture<'a> {
     }
 
     fn holds_taint(&mut self, value: &'a List) -> Result<bool, Error> {
+        if !self.variables.may_hold_taint(self.target) {
+            return Ok(false);
+        }
         for name in value.mentions() {
             if self.is_tainted(name)? {
                 return Ok(true);

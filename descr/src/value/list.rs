@@ -2,6 +2,9 @@
 
 use std::collections::VecDeque;
 
+use foldhash::fast::FixedState;
+use indexmap::IndexSet;
+
 use crate::Word;
 use crate::syntax::Token;
 
@@ -9,8 +12,10 @@ use crate::syntax::Token;
 #[derive(Clone, Debug, Default)]
 pub(crate) struct List {
     tokens: VecDeque<Token>,
-    /// The variables of its substs, each once.
-    mentions: Vec<Word>,
+    /// The variables of its substs.
+    mentions: IndexSet<Word, FixedState>,
+    /// How many of those [`List::new_mentions`] has given.
+    given_mentions: usize,
     has_operators: bool,
     size: usize,
 }
@@ -43,18 +48,13 @@ impl List {
     }
 
     fn summarize(&mut self, tokens: &[Token]) {
-        let known = self.mentions.len();
         for token in tokens {
             self.size += token.size();
             match token {
-                Token::Subst(name) => self.mentions.push(name.clone()),
+                Token::Subst(name) => _ = self.mentions.insert(name.clone()),
                 Token::Operator(_) => self.has_operators = true,
                 _ => {}
             }
-        }
-        if self.mentions.len() > known {
-            self.mentions.sort_by(|a, b| a[..].cmp(b));
-            self.mentions.dedup();
         }
     }
 
@@ -62,8 +62,14 @@ impl List {
         self.tokens.iter()
     }
 
-    pub fn mentions(&self) -> &[Word] {
+    pub fn mentions(&self) -> &IndexSet<Word, FixedState> {
         &self.mentions
+    }
+
+    /// The mentions that have come since the last call.
+    pub fn new_mentions(&mut self) -> impl Iterator<Item = &Word> {
+        let first = std::mem::replace(&mut self.given_mentions, self.mentions.len());
+        self.mentions[first..].iter()
     }
 
     pub fn has_operators(&self) -> bool {

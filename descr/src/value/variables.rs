@@ -1,6 +1,6 @@
 //! The table of variables, and who may change them.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::List;
 use super::budget::{Budget, too_large};
@@ -19,6 +19,10 @@ pub(crate) struct Variables {
     table: HashMap<Word, Variable>,
     /// The sum of the values' sizes.
     size: usize,
+    /// Every variable that some value has had a subst of.
+    mentioned: HashSet<Word>,
+    /// Whether one of those has been local since.
+    has_mentioned_locals: bool,
     pub names: Names,
 }
 
@@ -50,6 +54,8 @@ impl Variables {
         Variables {
             table: [INPUT, STEM, OUTPUT].into_iter().map(special).collect(),
             size: 0,
+            mentioned: HashSet::default(),
+            has_mentioned_locals: false,
             names: Names::default(),
         }
     }
@@ -60,6 +66,11 @@ impl Variables {
 
     pub fn is_local(&self, name: &[u8]) -> bool {
         self.access(name) != Access::Global
+    }
+
+    /// False if no value can lead to `target` or to a local variable, which spares following any.
+    pub fn may_hold_taint(&self, target: &[u8]) -> bool {
+        self.has_mentioned_locals || self.mentioned.contains(target)
     }
 
     fn access(&self, name: &[u8]) -> Access {
@@ -73,7 +84,12 @@ impl Variables {
         self.exchange(name, Variable { value, access })
     }
 
-    pub fn exchange(&mut self, name: &[u8], new: Variable) -> Variable {
+    pub fn exchange(&mut self, name: &[u8], mut new: Variable) -> Variable {
+        for mention in new.value.iter_mut().flat_map(List::new_mentions) {
+            self.has_mentioned_locals |= self.is_local(mention);
+            self.mentioned.insert(mention.clone());
+        }
+        self.has_mentioned_locals |= new.access != Access::Global && self.mentioned.contains(name);
         let size = |variable: &Variable| variable.value.as_ref().map_or(0, List::size);
         self.size += size(&new);
         let old = match self.table.get_mut(name) {
