@@ -27,6 +27,7 @@ mod replay;
 pub(crate) mod rules;
 mod runner;
 mod search;
+mod stopwatch;
 mod toolchain;
 mod trace;
 mod transcript;

@@ -23,6 +23,7 @@ use super::process::{self, Sink};
 use super::record::{Recorder, Recording, Subject};
 use super::rules::{Known, Rulebook};
 use super::search::quotes_arguments;
+use super::stopwatch::Stopwatch;
 use super::trace::{Facts, Trace, as_bytes};
 use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, replay};
 use crate::journal::{self, Record};
@@ -240,9 +241,9 @@ impl<'a> Job<'a> {
     /// Runs the tool as if there were no cache.
     fn bypass(&mut self, refusal: Refusal) -> io::Result<(ExitStatus, Source)> {
         self.take_seat();
-        let stopwatch = Instant::now();
+        let stopwatch = Stopwatch::start();
         let status = process::run(self.step, &mut self.sink)?;
-        self.cost = stopwatch.elapsed();
+        self.cost = stopwatch.cost();
         Ok((status, Source::Uncacheable(refusal)))
     }
 
@@ -326,7 +327,7 @@ impl<'a> Job<'a> {
     fn execute(&mut self, method: &Method<'_>, digests: Digests<'_>) -> io::Result<Ended> {
         let step = self.step;
         self.take_seat();
-        let stopwatch = Instant::now();
+        let stopwatch = Stopwatch::start();
         match method {
             &Method::Observed {
                 observed,
@@ -345,7 +346,7 @@ impl<'a> Job<'a> {
                         return Ok((self.bypass(refusal.clone())?.0, Err(refusal)));
                     }
                 };
-                self.cost = stopwatch.elapsed();
+                self.cost = stopwatch.cost();
                 Ok((
                     status,
                     self.finish_observed(&subject, recorder, status, false),
@@ -353,7 +354,7 @@ impl<'a> Job<'a> {
             }
             Method::Declared { outputs, inputs } => {
                 let status = process::run(step, &mut self.sink)?;
-                self.cost = stopwatch.elapsed();
+                self.cost = stopwatch.cost();
                 Ok((status, self.finish_declared(outputs, inputs, status)))
             }
         }
