@@ -3,12 +3,15 @@
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use bstr::{BStr, ByteSlice};
+use serde::de::Error;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::step::rules::{Grant, Known, KnownProgram, Rule, RuleSet, Rules, any_matches};
 use crate::step::{Observed, Toolchain};
+use crate::store::{Digest, sealed};
 
 /// The facts declared under one toolchain's name.
 #[derive(Clone, Debug, Default)]
@@ -20,7 +23,13 @@ pub(crate) struct Family {
     debug_prefix_maps: Vec<OsString>,
     /// The same for macros.
     macro_prefix_maps: Vec<OsString>,
+    /// All the above as it was declared, each a [`Declaration`]. A prepared graph stores this.
+    declarations: Vec<u8>,
+    digest: OnceLock<Digest>,
 }
+
+/// The place of a fact in [`FACTS`], and its words.
+type Declaration<'a> = (usize, Vec<&'a BStr>);
 
 /// Where a fact's words are kept.
 enum Slot {
@@ -94,13 +103,31 @@ impl Family {
         fact: &[u8],
         words: impl Iterator<Item = OsString>,
     ) -> Result<(), Fault> {
-        match FACTS.iter().find(|(name, _)| name.as_bytes() == fact) {
-            Some((_, Slot::Many(list))) => list(self).extend(words),
-            Some((_, Slot::One(word))) => *word(self) = words.last(),
-            Some((_, Slot::Item(add))) => add(self, words.collect()).map_err(Fault::Words)?,
-            None => return Err(Fault::UnknownFact),
+        let row = FACTS.iter().position(|(name, _)| name.as_bytes() == fact);
+        let words = Vec::from_iter(words);
+        let declaration: Declaration = (
+            row.ok_or(Fault::UnknownFact)?,
+            words.iter().map(|word| word.as_bytes().into()).collect(),
+        );
+        self.declarations.extend(sealed::encode(&declaration));
+        self.digest.take();
+        self.apply(&declaration).map_err(Fault::Words)
+    }
+
+    fn apply(&mut self, (row, words): &Declaration) -> Result<(), String> {
+        let mut words = words.iter().map(|word| OsStr::from_bytes(word).to_owned());
+        match FACTS[*row].1 {
+            Slot::Many(list) => list(self).extend(words),
+            Slot::One(word) => *word(self) = words.next_back(),
+            Slot::Item(add) => add(self, words.collect())?,
         }
         Ok(())
+    }
+
+    fn digest(&self) -> Digest {
+        *self
+            .digest
+            .get_or_init(|| Known::digest_of(&self.toolchain, &self.rules))
     }
 
     /// `program ROLE SIGNATURE NAME...`
@@ -155,6 +182,7 @@ impl Family {
             name: name.to_owned(),
             toolchain: Arc::clone(&self.toolchain),
             rules: Arc::clone(&self.rules),
+            digest: self.digest(),
         }
     }
 
@@ -181,6 +209,29 @@ impl Family {
             ..Observed::default()
         };
         (observed, trees)
+    }
+}
+
+impl Serialize for Family {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.digest(), self.declarations.as_bstr()).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Family {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let (digest, mut rest): (Digest, &[u8]) = Deserialize::deserialize(deserializer)?;
+        let mut family = Family {
+            declarations: rest.into(),
+            digest: digest.into(),
+            ..Family::default()
+        };
+        while !rest.is_empty() {
+            let declaration;
+            (declaration, rest) = postcard::take_from_bytes(rest).map_err(D::Error::custom)?;
+            family.apply(&declaration).map_err(D::Error::custom)?;
+        }
+        Ok(family)
     }
 }
 

@@ -10,8 +10,6 @@ use super::{
 };
 use crate::family::Family;
 
-const USUAL_SIZE: usize = 64;
-
 /// A graph under construction. It starts with the built-in types and parameters.
 ///
 /// The builder refuses nothing. The rules for packages, such as the ban on cycles, are checked
@@ -32,10 +30,6 @@ impl GraphBuilder {
         let mut builder = GraphBuilder {
             graph: Graph::default(),
         };
-        // Room for the compiler packages, whose graph is built on every call.
-        builder.graph.types.reserve(USUAL_SIZE);
-        builder.graph.type_names.reserve(USUAL_SIZE);
-        builder.graph.tools.reserve(USUAL_SIZE);
         builder.declare_builtin_types();
         builder
     }
@@ -139,13 +133,13 @@ impl GraphBuilder {
         for input in tool.derived_inputs() {
             types[input.index()].takers.push(id);
         }
-        self.graph.tools.push(tool);
+        self.graph.tools.push(tool.into());
         id
     }
 
     /// Declares a type that takes over its name from any older one. That one's tools keep it.
     pub fn override_type(&mut self, name: impl AsRef<[u8]>, help: Help) -> TypeId {
-        self.graph.type_names.remove(bstr::BStr::new(&name));
+        self.graph.type_names.swap_remove(bstr::BStr::new(&name));
         self.object_type(name, help)
     }
 

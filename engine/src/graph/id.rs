@@ -34,7 +34,7 @@ macro_rules! graph_id {
         impl Graph {
             /// The whole table, in order.
             pub fn $table(&self) -> impl Iterator<Item = ($id, &$item)> {
-                self.$table.iter().enumerate().map(|(index, item)| ($id::new(index), item))
+                self.$table.iter().enumerate().map(|(index, _)| ($id::new(index), &self[$id::new(index)]))
             }
         }
     };

@@ -5,6 +5,7 @@
 
 mod builder;
 mod builtin;
+mod deferred;
 mod formula;
 mod id;
 mod inputs;
@@ -16,38 +17,49 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 
 use bstr::{BStr, BString, ByteSlice};
-use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
 
 use crate::family::Family;
 use crate::step::Runner;
+use crate::text::stored;
 pub use builder::GraphBuilder;
 pub use builtin::Builtin;
+use deferred::Deferred;
 pub use formula::{Action, Argument, Formula, Start};
 pub use id::{PackageId, ParameterId, ToolId, TypeId};
 pub use pattern::Pattern;
 pub use tool::{Input, Reliance, Tool, ToolKind};
 
 /// Everything that the packages declare. Index it with an id: `graph[ty].name`.
-#[derive(Debug, Default)]
+///
+/// Its encoding serves [`prepare`](crate::package::prepare), and holds for one build of the program.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'static"))]
 pub struct Graph {
     types: Vec<ObjectType>,
     parameters: Vec<Parameter>,
-    tools: Vec<Tool>,
+    tools: Vec<Deferred<Tool>>,
     packages: Vec<Package>,
+    #[serde(with = "stored::map")]
     variables: IndexMap<BString, Variable, RandomState>,
+    #[serde(with = "stored::map")]
     patterns: IndexMap<Pattern, TypeId, RandomState>,
-    toolchains: HashMap<BString, Family>,
+    #[serde(with = "stored::map")]
+    toolchains: IndexMap<BString, Family, RandomState>,
     banners: Vec<BString>,
     fingerprint: Option<[u8; 32]>,
-    type_names: HashMap<BString, TypeId>,
-    parameter_names: HashMap<BString, ParameterId>,
+    #[serde(with = "stored::map")]
+    type_names: IndexMap<BString, TypeId, RandomState>,
+    #[serde(with = "stored::map")]
+    parameter_names: IndexMap<BString, ParameterId, RandomState>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct ObjectType {
     pub name: BString,
+    #[serde(skip)]
     pub help: Help,
     /// The direct supertypes, in the order declared.
     pub supertypes: Vec<TypeId>,
@@ -58,26 +70,29 @@ pub struct ObjectType {
     takers: Vec<ToolId>,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Parameter {
     pub name: BString,
+    #[serde(skip)]
     pub help: Help,
     /// What the list of values is derived to before a tool gets it: `:first`, `:ls`, `:LIST`...
     pub form: TypeId,
 }
 
 /// A declared environment variable, with the value it has for this graph.
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Variable {
     pub name: BString,
+    #[serde(skip)]
     pub help: Help,
     pub value: BString,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Serialize, Deserialize)]
 pub struct Package {
     pub name: BString,
     /// Where relative paths in its tools' inputs start.
+    #[serde(with = "stored::path")]
     pub directory: PathBuf,
 }
 

@@ -14,6 +14,7 @@ mod texts;
 use std::ffi::{OsStr, OsString};
 
 use crate::graph::Graph;
+use crate::store::sealed;
 use crate::text::Diagnostic;
 pub use embedded::EmbeddedFile;
 pub use install::{Installation, Installed};
@@ -37,6 +38,16 @@ pub fn transient_graph(
         texts.add_without_includes(name, embedded::read(library, &file)?);
     }
     Ok(load::load(&texts, b"", &mut |_| None)?.0)
+}
+
+/// A [`transient_graph`], less its help texts, in a form that a build script can embed.
+pub fn prepare(library: &'static [EmbeddedFile], packages: &[&str]) -> Result<Vec<u8>, Diagnostic> {
+    Ok(sealed::encode(&transient_graph(library, packages)?))
+}
+
+/// The graph that [`prepare`] has encoded, if the same version of it did.
+pub fn prepared_graph(encoded: &'static [u8]) -> Option<Graph> {
+    postcard::from_bytes(encoded).ok()
 }
 
 /// The checked graph of a package `t`, whose first file is `t.dg`.

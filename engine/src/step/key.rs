@@ -131,7 +131,7 @@ impl Key {
             observed.debug_information,
             observed.trees_hidden,
         ];
-        let package = scope.own.map(|known| (&*known.toolchain, &*known.rules));
+        let package = scope.own.map(|known| known.digest);
         let suffixes = scratch_suffixes(step, scope.is_listed);
         list.push(setting(
             Setting::Package,

@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 use super::Toolchain;
 use super::toolchain::matches_any;
 use super::trace::as_bytes;
+use crate::store::{Digest, sealed};
 
 /// Something that a package may promise of a program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -194,6 +195,14 @@ pub(crate) struct Known {
     pub name: BString,
     pub toolchain: Arc<Toolchain>,
     pub rules: Arc<Rules>,
+    /// Of those two, for keys.
+    pub digest: Digest,
+}
+
+impl Known {
+    pub fn digest_of(toolchain: &Toolchain, rules: &Rules) -> Digest {
+        Digest::of(&sealed::encode(&(toolchain, rules)))
+    }
 }
 
 /// The toolchains that a runner has been told of. A program that none knows gets no rule.
@@ -223,6 +232,7 @@ impl Rulebook {
         let entry = entries.find(|known| Arc::ptr_eq(&known.toolchain, toolchain));
         entry.cloned().unwrap_or_else(|| Known {
             toolchain: Arc::clone(toolchain),
+            digest: Known::digest_of(toolchain, &Rules::default()),
             ..Known::default()
         })
     }

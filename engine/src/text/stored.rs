@@ -1,4 +1,4 @@
-//! Encodings of paths and shared slices: `#[serde(with = "stored::path")]`.
+//! Encodings of paths, maps and shared slices: `#[serde(with = "stored::path")]`.
 //!
 //! Left to itself, serde refuses a path that is not UTF-8, and takes the others a byte at a time.
 
@@ -6,6 +6,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::rc::Rc;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// For `PathBuf`, `OsString` and `Rc<OsStr>`.
@@ -56,5 +57,26 @@ pub(crate) mod list {
         deserializer: D,
     ) -> Result<Rc<[T]>, D::Error> {
         Vec::deserialize(deserializer).map(Rc::from)
+    }
+}
+
+/// For `IndexMap`, which keeps its order.
+pub(crate) mod map {
+    use super::*;
+
+    pub fn serialize<S: Serializer, K: Serialize, V: Serialize, H>(
+        map: &IndexMap<K, V, H>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(map)
+    }
+
+    pub fn deserialize<'d, D, K, V, H>(deserializer: D) -> Result<IndexMap<K, V, H>, D::Error>
+    where
+        D: Deserializer<'d>,
+        (K, V): Deserialize<'d>,
+        IndexMap<K, V, H>: FromIterator<(K, V)>,
+    {
+        Vec::deserialize(deserializer).map(IndexMap::from_iter)
     }
 }

@@ -277,6 +277,7 @@ fn compilers() -> Known {
     });
     Known {
         name: "test".into(),
+        digest: Default::default(),
         toolchain: Arc::new(Toolchain {
             failure_statuses: words(&["1"]),
             harmless_paths: words(&["/proc/uptime"]),
