@@ -221,6 +221,7 @@ impl Evaluator {
     fn is_shown(&self, id: ObjectId) -> bool {
         match self.objects.key(id) {
             Key::Chore(..) | Key::Unfolding { .. } | Key::Sequence(_) | Key::Word(_) => false,
+            Key::Premise { .. } | Key::Premises(_) => false,
             Key::Run { tool, .. } => self.objects.graph()[*tool].outputs.len() == 1,
             Key::Source(_) => self.is_existing_source(id) || self.nodes[id].inputs.len() > 1,
             _ => true,

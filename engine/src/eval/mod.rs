@@ -24,6 +24,7 @@ mod node;
 mod object;
 mod place;
 mod pool;
+mod premises;
 mod report;
 mod saved;
 mod schedule;

@@ -11,7 +11,7 @@ use super::object::ObjectId;
 use super::status::Remark;
 use super::target::{Definitions, Entries};
 use super::{Object, Status};
-use crate::store::Digest;
+use crate::store::{Digest, Stamp};
 use crate::text::stored;
 
 /// How many nodes, or objects, are saved as one piece.
@@ -49,6 +49,8 @@ pub(super) enum Value {
     List(#[serde(with = "stored::list")] Rc<[Object]>),
     /// Never to another reference.
     Reference(Object),
+    /// Of the file that a premise is about.
+    Stamp(Option<Stamp>),
     /// What was parsed is not saved: it is parsed again if a task asks for it.
     Entries(#[serde(skip)] Option<Rc<Entries>>),
     Definitions(#[serde(skip)] Option<Rc<Definitions>>),

@@ -96,7 +96,7 @@ impl Evaluator {
     }
 
     /// Whether a node must be made again although its inputs are as they were.
-    fn is_outdated(&self, id: ObjectId) -> bool {
+    fn is_outdated(&mut self, id: ObjectId) -> bool {
         let node = &self.nodes[id];
         match (self.objects.source_path(id.into()), node.file()) {
             (Some(path), None) if node.status == Status::NoFile => rustix::fs::lstat(path).is_ok(),
@@ -106,7 +106,7 @@ impl Evaluator {
                 let now = rustix::fs::stat(path).ok().map(|stat| Stamp::of(&stat));
                 now.is_none() || now != file.and_then(|file| file.stamp)
             }
-            (None, _) => false,
+            (None, _) => self.has_failed_premise(id),
         }
     }
 

@@ -52,7 +52,12 @@ pub(super) fn check(
     Ok(holds)
 }
 
-fn check_tie(tie: &Tie, paths: &[PathBuf], step: &Step, anchors: &Anchors) -> Result<(), Cause> {
+pub(super) fn check_tie(
+    tie: &Tie,
+    paths: &[PathBuf],
+    step: &Step,
+    anchors: &Anchors,
+) -> Result<(), Cause> {
     let require = |holds: bool, cause: Cause| if holds { Ok(()) } else { Err(cause) };
     let setting = |holds: bool, what: &str| require(holds, Cause::SettingChanged(what.to_owned()));
     let stat = |fact: u32| {
@@ -286,7 +291,12 @@ fn check_fact(
     Ok(false)
 }
 
-fn describes(expect: &Expect, path: &Path, stat: &Stat, digests: &mut Digests<'_>) -> bool {
+pub(super) fn describes(
+    expect: &Expect,
+    path: &Path,
+    stat: &Stat,
+    digests: &mut Digests<'_>,
+) -> bool {
     let gives =
         |found: io::Result<Digest>, wanted: &Digest| found.is_ok_and(|found| found == *wanted);
     match (expect, FileType::from_raw_mode(stat.st_mode)) {

@@ -43,10 +43,11 @@ pub(super) fn can_matter(name: &[u8]) -> bool {
     let setting = name
         .strip_prefix(b"ODIN")
         .is_some_and(|rest| !rest.starts_with(b"_"));
-    !setting
-        && !is_credential(name)
-        && name != b"PWD"
-        && !OF_THE_SHELL.iter().any(|own| own.as_bytes() == name)
+    !setting && !is_credential(name) && name != b"PWD" && !is_of_the_shell(name)
+}
+
+pub(super) fn is_of_the_shell(name: &[u8]) -> bool {
+    OF_THE_SHELL.iter().any(|own| own.as_bytes() == name)
 }
 
 /// The same for a step that is not watched, whose package has said what it reads.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Transcript;
 use super::places::Anchors;
-use super::trace::{Expect, Facts};
+use super::trace::{Effect, Expect, Facts, Tie};
 use crate::store::Digest;
 
 #[derive(Debug)]
@@ -23,6 +23,8 @@ pub struct Outcome {
     /// its messages quote an option or a scratch file's name.
     pub tied_to_spelling: bool,
     pub(super) seen: Option<(Facts, Anchors)>,
+    /// The rest of its trace, if that is in the store.
+    pub(super) kept: Option<(Vec<Tie>, Vec<Effect>)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

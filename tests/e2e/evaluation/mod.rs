@@ -4,6 +4,7 @@ mod changes;
 mod cycles;
 mod damage;
 mod objects;
+mod premises;
 mod processes;
 mod scale;
 mod targets;

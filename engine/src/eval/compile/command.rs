@@ -11,7 +11,7 @@ use super::words;
 use crate::graph::{Formula, Graph};
 use crate::paths::shorten;
 use crate::program::Program;
-use crate::step::{Observed, Place, Step, Watch};
+use crate::step::{Observed, Place, Premise, Step, Watch};
 
 /// One value of an input. Paths are absolute.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -95,6 +95,33 @@ impl Bindings<'_> {
         observed.named_output = self.named_output(template);
         step.watch = Watch::Observed(observed);
         Ok(step)
+    }
+
+    /// How the program was chosen, unless the step rests on other things that are no inputs.
+    pub fn premises(&self, template: &Template, step: &Step) -> Option<Vec<Premise>> {
+        let is_plain = self.first_path(&template.directory).is_none()
+            && self.home == step.directory
+            && self.first_path(&template.under).is_none()
+            && template
+                .reads
+                .iter()
+                .flat_map(|term| self.items(term))
+                .all(|item| !matches!(item, Item::Word(_)));
+        let folder = self.first_path(&template.from).unwrap_or_default();
+        let mut premises = Vec::new();
+        for name in template
+            .program
+            .chunks(1)
+            .filter_map(|term| self.first_path(term))
+        {
+            let premise = Premise::program(folder.join(name).as_os_str(), &step.directory);
+            let is_chosen = premise.has_found().map(|found| found == step.program);
+            premises.push(premise);
+            if let Some(is_chosen) = is_chosen {
+                return (is_plain && is_chosen).then_some(premises);
+            }
+        }
+        None
     }
 
     /// The program, and any words that follow it in the same term.

@@ -33,6 +33,7 @@ pub(super) fn make(task: &mut Task, graph: &Graph, tool: &Tool) -> Result<Produc
     let base = task.base();
     let mut bindings = Bindings {
         inputs,
+        home: task.directory_of(base),
         is_derived: task.objects().source_path(base).is_none(),
         ..Bindings::default()
     };
@@ -55,7 +56,6 @@ pub(super) fn make(task: &mut Task, graph: &Graph, tool: &Tool) -> Result<Produc
     let ran = match task.ran()? {
         Some(ran) => ran,
         None => {
-            bindings.home = task.directory_of(base);
             bindings.program.clone_from(&task.options().program);
             let step = bindings
                 .step(graph, &template)
@@ -74,6 +74,11 @@ pub(super) fn make(task: &mut Task, graph: &Graph, tool: &Tool) -> Result<Produc
     // A caller who has named the file has it already.
     if let Some(name) = named_output.filter(|_| task.delivery().is_none()) {
         results.push(keep_named(task, outcome, &ran.step.directory.join(name))?);
+    }
+    if task.evaluator.is_persistent()
+        && let Some(premises) = bindings.premises(&template, &ran.step)
+    {
+        task.rest_on(&ran, premises);
     }
     results.extend(bindings.folder.filter(|_| !results.is_empty()));
     Ok(Product::Files(results))

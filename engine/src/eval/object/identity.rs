@@ -72,6 +72,11 @@ impl Objects {
             }
             Key::Native(name, ty) => recipe.text("native").text(name).ty(*ty),
             Key::Chore(chore, id) => recipe.text("chore").number(*chore as u64).id(*id),
+            Key::Premise { encoded, .. } => recipe.text("premise").text(encoded),
+            Key::Premises(members) => {
+                let start = recipe.text("premises");
+                members.iter().fold(start, |recipe, &id| recipe.id(id))
+            }
         }
         .finish()
     }

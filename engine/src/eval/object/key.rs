@@ -67,6 +67,14 @@ pub enum Key {
     Native(#[serde(with = "stored::text")] Bytes, TypeId),
     /// Work of the evaluator's own on an object. No expression names it.
     Chore(Chore, ObjectId),
+    /// Something that observed steps rest on, and the host file that it is about.
+    Premise {
+        #[serde(with = "stored::text")]
+        encoded: Bytes,
+        source: Option<ObjectId>,
+    },
+    /// Those of one step about one folder.
+    Premises(#[serde(with = "stored::list")] Rc<[ObjectId]>),
 }
 
 /// An operation that waits for a reference to be followed.
@@ -113,6 +121,8 @@ impl Key {
             | Key::Literal(_)
             | Key::Source(_)
             | Key::Sequence(_)
+            | Key::Premise { .. }
+            | Key::Premises(_)
             | Key::Native(..) => None,
         }
     }

@@ -177,6 +177,7 @@ impl Objects {
                 pieces.push(Piece::Text("]".into()));
                 pieces
             }
+            Key::Premise { .. } | Key::Premises(_) => Vec::new(),
             Key::Chore(_, id) => vec![Piece::Object(id.into())],
         }
     }

@@ -102,7 +102,7 @@ impl Objects {
             | Key::Through { .. }
             | Key::ParameterFile { .. } => TypeId::REFERENCE,
             Key::SecondOrder { .. } | Key::Unfolding { .. } | Key::Sequence(_) => TypeId::LIST,
-            Key::Chore(..) => TypeId::VOID,
+            Key::Chore(..) | Key::Premise { .. } | Key::Premises(_) => TypeId::VOID,
         }
     }
 

@@ -45,7 +45,7 @@ impl Task<'_> {
         if previous.fingerprint.is_none() {
             // What an observed step read is known from its run alone.
             let inputs = previous.inputs.iter();
-            let sources = inputs.filter(|&&input| self.evaluator.is_source(input));
+            let sources = inputs.flat_map(|&input| self.evaluator.sources_in(input));
             self.inputs.extend(sources);
         }
         self.repeat_remarks(&previous);

@@ -130,7 +130,7 @@ impl<'a> Task<'a> {
 
     fn make(&mut self) -> Result<Value, Halt> {
         match self.evaluator.objects.key(self.id).clone() {
-            Key::Word(_) => Ok(Value::Nothing),
+            Key::Word(_) | Key::Premise { .. } | Key::Premises(_) => Ok(Value::Nothing),
             Key::Literal(contents) => self.write(&contents, false),
             Key::Sequence(elements) => Ok(Value::List(elements)),
             Key::Source(path) => target::source(self, Path::new(&path)),

@@ -165,6 +165,17 @@ impl Task<'_> {
         consulted
     }
 
+    /// Has the value rest on `premises`, which lead to the `covered` inputs, and on nothing unseen.
+    pub(in crate::eval) fn settle_on(
+        &mut self,
+        premises: &[ObjectId],
+        covered: &HashSet<ObjectId>,
+    ) {
+        self.inputs.retain(|input| !covered.contains(input));
+        self.inputs.extend(premises);
+        self.is_opaque = false;
+    }
+
     /// Halts unless a step could start now. So waiting tasks hold neither steps nor directories.
     pub fn find_room(&mut self) -> Result<(), Halt> {
         self.ready()?;

@@ -24,7 +24,7 @@ use super::record::{Recorder, Recording, Subject};
 use super::rules::{Known, Rulebook};
 use super::search::quotes_arguments;
 use super::stopwatch::Stopwatch;
-use super::trace::{Facts, Trace, as_bytes};
+use super::trace::{Effect, Facts, Tie, Trace, as_bytes};
 use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, replay};
 use crate::journal::{self, Record};
 use crate::observe::Failure;
@@ -59,6 +59,7 @@ struct Job<'a> {
     sink: Sink,
     outputs: Vec<Output>,
     facts: Option<Facts>,
+    kept: Option<(Vec<Tie>, Vec<Effect>)>,
     causes: Vec<Cause>,
     /// How long the tool takes.
     cost: Duration,
@@ -123,6 +124,7 @@ impl Runner {
             sink: Sink { transcript, .. },
             outputs,
             facts,
+            kept,
             causes,
             cost,
             ..
@@ -139,6 +141,7 @@ impl Runner {
             transcript,
             outputs,
             seen: facts.map(|facts| (facts, anchors)),
+            kept,
         };
         if !nested {
             journal::append(
@@ -183,6 +186,7 @@ impl<'a> Job<'a> {
             sink,
             outputs: Vec::new(),
             facts: None,
+            kept: None,
             causes: Vec::new(),
             cost: Duration::ZERO,
             sharing: None,
@@ -216,6 +220,7 @@ impl<'a> Job<'a> {
             Some((trace, Some((outputs, transcript)))) => {
                 self.sink.replay(transcript);
                 (self.outputs, self.facts, self.cost) = (outputs, Some(trace.facts), trace.cost);
+                self.kept = Some((trace.ties, trace.effects));
                 (exit_status(trace.exit_code), hit_source)
             }
             Some((trace, None)) => match self.recheck(&trace, &key, &method, lookup.digests)? {
@@ -408,12 +413,13 @@ impl<'a> Job<'a> {
             .or(lost.then_some(Refusal::MessagesLost))
     }
 
-    fn keep(&self, key: &Key, mut trace: Trace) -> io::Result<Trace> {
+    fn keep(&mut self, key: &Key, mut trace: Trace) -> io::Result<Trace> {
         trace.cost = self.cost;
         if !self.sink.transcript.is_empty() {
             trace.transcript = Some(self.cache.put(self.sink.transcript.encoded())?);
         }
         Manifest::update(self.cache, key, |manifest| manifest.add(&trace))?;
+        self.kept = Some((trace.ties.clone(), trace.effects.clone()));
         Ok(trace)
     }
 }
