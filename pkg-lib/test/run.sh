@@ -1,7 +1,7 @@
 #!/bin/sh
 # Arguments: the file for the output, a directory for the counts of +coverage, any of -tSECONDS and
 # -nFILE, and after `--` the program and its own arguments.
-output=$1 counts=$2 limit='' needs=''
+output=$1 counts=$2/counts limit='' needs=''
 shift 2
 while [ "$1" != -- ]; do
     case $1 in
@@ -16,6 +16,10 @@ case $2 in
 *) program=./$2 ;;
 esac
 shift 2
+if [ -d "$program" ] || [ ! -x "$program" ]; then
+    echo "a test is a program, a source or a model, and ${program#./} is none of these"
+    exit 1
+fi
 
 GCOV_PREFIX=$counts GCOV_PREFIX_STRIP=999 \
     ${limit:+timeout --foreground --kill-after=5 "$limit"} "$program" "$@" >"$output" 2>&1

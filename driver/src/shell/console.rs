@@ -193,19 +193,28 @@ pub(crate) fn label_of(name: &OsStr) -> String {
     .join(".")
 }
 
-/// Makes each `/directory/file:` in a message `file:`, as an editor that ran `odin` expects it.
-fn relative_places(text: &[u8], directory: &Path) -> Vec<u8> {
-    let prefix = [directory.as_os_str().as_bytes(), b"/"].concat();
+/// Makes each `/path/file:` in a message start from `start`, as an editor that ran `odin` expects it.
+///
+/// A file that shares only the root with `start`, such as a system header, keeps its name.
+fn relative_places(text: &[u8], start: &Path) -> Vec<u8> {
+    let folders = start.ancestors().filter(|folder| folder.parent().is_some());
+    folders
+        .enumerate()
+        .fold(text.to_vec(), |text, (up, folder)| {
+            replace_folder(&text, folder, &"../".repeat(up))
+        })
+}
+
+fn replace_folder(text: &[u8], folder: &Path, replacement: &str) -> Vec<u8> {
+    let prefix = [folder.as_os_str().as_bytes(), b"/"].concat();
     let (mut short, mut copied) = (Vec::new(), 0);
     for at in text.find_iter(&prefix) {
         let rest = &text[at + prefix.len()..];
         let starts_word = text[..at].last().is_none_or(u8::is_ascii_whitespace);
-        if starts_word
-            && rest
-                .find_byteset(":\n")
-                .is_some_and(|end| rest[end] == b':')
-        {
+        let end = rest.find_byteset(":\n");
+        if starts_word && end.is_some_and(|end| rest[end] == b':') {
             short.extend(&text[copied..at]);
+            short.extend(replacement.as_bytes());
             copied = at + prefix.len();
         }
     }

@@ -157,3 +157,27 @@ fn names_need_not_be_text() {
         for i in 1 2; do odin "'$f' :up >"; done"#;
     project.sh(script).succeeds().stdout("X\nX\n");
 }
+
+#[test]
+fn a_host_name_from_an_earlier_run_is_built_and_tracked() {
+    let project = Project::new("");
+    project.write("a.txt", "one\n");
+    project.ask("a.txt :up :filename > names.lst").succeeds();
+    project.shows("names.lst :items :cat", "ONE\n");
+    project.write("a.txt", "two\n");
+    project.shows("names.lst :items :cat", "TWO\n");
+}
+
+#[test]
+fn a_bad_target_spoils_no_other_in_a_virtual_directory() {
+    let project = Project::new("");
+    project.write("a.txt", "one\n").write(
+        "defs",
+        "%absent == b.txt :up\n%good == a.txt :up\n%wrong == a.txt :nothing\n",
+    );
+    project
+        .shows("defs :vir_dir", "absent\ngood\nwrong\n")
+        .ran("");
+    project.shows("defs :vir_dir/good", "ONE\n").ran("up");
+    project.ask("defs :vir_dir/absent").fails();
+}

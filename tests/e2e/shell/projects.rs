@@ -91,6 +91,8 @@ fn a_fault_in_a_text_target_has_the_line_in_the_odinfile() {
     sandbox.write("sub/Odinfile", odinfile);
     let fails = |command| sandbox.odin(&[command]).fails().err().to_owned();
     assert!(fails("sub%bad.c :o").contains("\nsub/Odinfile:3:11: error"));
+    let beside = sandbox.sh("mkdir build; cd build; odin '../sub%bad.c :o'");
+    beside.fails().stderr_has("\n../sub/Odinfile:3:11: error");
     let pattern = fails("sub%all.sm :exe");
     assert!(
         pattern.contains("--> sub/Odinfile:6:3") && pattern.contains("not expanded"),

@@ -25,6 +25,10 @@ fn a_suite_shows_only_its_failures_and_reruns_only_what_has_changed() {
     run.succeeds().stdout("3 tests passed\n");
     assert_eq!(steps(&run), ["all.tests.test.suite", "check.test"]);
     is_up_to_date(&sandbox, "all.tests :test");
+    let elsewhere = sandbox.sh("odin 'all.tests :test'; cd sub; odin '../all.tests :test' 2>&1");
+    elsewhere
+        .succeeds()
+        .stdout("3 tests passed\n3 tests passed\n");
 }
 
 #[test]
@@ -34,6 +38,7 @@ fn a_crash_and_a_hang_are_named() {
         "#include <stdlib.h>\nint main(void) { abort(); }\n",
     )]);
     sandbox.script("hang", "exec sleep 100");
+    refuses(&sandbox, ". :test", "is none of these");
     refuses(&sandbox, "crash.c :test", "the test died of SIGABRT");
     refuses(
         &sandbox,
@@ -55,6 +60,22 @@ fn coverage_adds_up_the_runs() {
         "all.tests :coverage",
         "     6      5    83%  t.c:6\n",
     );
+    is_up_to_date(&sandbox, "all.tests :coverage");
     mentions(&sandbox, "all.tests :coverage.info", "DA:2,2\nDA:3,1\n");
     assert_eq!(sandbox.list("."), ["all.tests", "t.c"]);
+}
+
+#[test]
+fn coverage_reaches_into_a_shared_library_and_survives_a_package_that_takes_its_name() {
+    let mut sandbox = project(&[
+        ("own/own.dg", ":coverage 'something else' => :FILE;"),
+        ("one.c", "int one(void) { return 1; }\n"),
+        (
+            "t.c",
+            "int one(void);\nint main(void) { return one() - 1; }\n",
+        ),
+    ]);
+    sandbox.set_env("ODINPATH", "own");
+    let report = "t.c +lib=(one.c +coverage :so) :odin.coverage";
+    mentions(&sandbox, report, "100%  one.c\n");
 }

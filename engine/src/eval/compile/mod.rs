@@ -9,8 +9,8 @@ mod inputs;
 mod template;
 mod words;
 
-use std::fs;
 use std::path::{Path, PathBuf};
+use std::{env, fs};
 
 use super::{Halt, Product, Ran, Task};
 use crate::graph::{Graph, Input, Tool};
@@ -96,6 +96,11 @@ fn folder(task: &mut Task, tool: &Tool) -> Result<PathBuf, Halt> {
 
 fn for_caller(task: &Task, mut step: Step) -> Step {
     let options = task.options();
+    // Otherwise the result would depend on where `odin` was started.
+    if task.evaluator.is_persistent() && env::current_dir().is_ok_and(|at| at != step.directory) {
+        step.variables
+            .push(("PWD".into(), step.directory.clone().into()));
+    }
     step.variables.extend_from_slice(&options.variables);
     step.console = options.console;
     if options.console != Console::Live {
