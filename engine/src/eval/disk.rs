@@ -94,6 +94,28 @@ pub(super) fn same(one: Option<&FileState>, other: Option<&FileState>) -> bool {
     one.map(FileState::value) == other.map(FileState::value)
 }
 
+/// Whether two files, links or whole directories differ in nothing but their times.
+pub(super) fn are_alike(cache: &Cache, one: &Path, other: &Path) -> io::Result<bool> {
+    let (first, second) = (one.symlink_metadata()?, other.symlink_metadata()?);
+    if first.permissions() != second.permissions() || first.file_type() != second.file_type() {
+        return Ok(false);
+    }
+    if first.is_symlink() {
+        return Ok(one.read_link()? == other.read_link()?);
+    }
+    if !first.is_dir() {
+        let may_be = first.is_file() && first.len() == second.len();
+        return Ok(may_be && cache.digest_file(one)? == cache.digest_file(other)?);
+    }
+    let (ones, others) = (entries(one)?, entries(other)?);
+    for (one, other) in ones.iter().zip(&others) {
+        if one.file_name() != other.file_name() || !are_alike(cache, one, other)? {
+            return Ok(false);
+        }
+    }
+    Ok(ones.len() == others.len())
+}
+
 /// The entries of a directory, in order.
 pub(super) fn entries(directory: &Path) -> io::Result<Vec<PathBuf>> {
     let paths = fs::read_dir(directory)?.map(|entry| Ok(entry?.path()));

@@ -79,3 +79,20 @@ fn coverage_reaches_into_a_shared_library_and_survives_a_package_that_takes_its_
     let report = "t.c +lib=(one.c +coverage :so) :odin.coverage";
     mentions(&sandbox, report, "100%  one.c\n");
 }
+
+#[test]
+fn an_edit_to_one_test_reruns_no_other_user_of_a_shared_library() {
+    let test = "int one(void);\nint main(void) { return one() - 1; }\n";
+    let sandbox = project(&[
+        ("all.tests", "a.c; b.c\n"),
+        ("one.c", "int one(void) { return 1; }\n"),
+        ("a.c", test),
+        ("b.c", test),
+    ]);
+    let suite = ["all.tests +lib=(one.c :so) :test"];
+    sandbox.odin(&suite).succeeds();
+    let run = sandbox
+        .write("b.c", [test, "int n;\n"].concat())
+        .odin(&suite);
+    assert_eq!(steps(run.succeeds()), ["b.c.test", "link b.c.exe"]);
+}

@@ -117,6 +117,15 @@ impl Task<'_> {
         if made == path && self.is_written_in_place(output) {
             return Ok(Some(FileState::unexamined()));
         }
+        // A file that stays keeps its time, which is an input of tests and other unknown programs.
+        let cache = self.evaluator.pool.runner.cache();
+        if self.evaluator.is_persistent()
+            && made != path
+            && disk::are_alike(cache, made, &path).unwrap_or(false)
+            && disk::remove(made).is_ok()
+        {
+            return Ok(self.evaluator.examine(output, None));
+        }
         match self.evaluator.home.install(made, &path) {
             Ok(size) if self.evaluator.is_persistent() => {
                 self.evaluator.pool.runner.cache().grew(size);
