@@ -9,3 +9,6 @@ use odin_engine::package::EmbeddedFile;
 
 /// `PKGBASE`, `PKGLST` and the files of every package, sorted by path.
 pub static FILES: &[EmbeddedFile] = include!(concat!(env!("OUT_DIR"), "/files.rs"));
+
+/// What is known of the programs that builds run, for [`odin_engine::whole::Tools`].
+pub static COMMON_TOOLS: &str = include_str!("../common.tools");

@@ -13,3 +13,4 @@ mod shell;
 mod standard_packages;
 mod tooling;
 mod trust;
+mod whole;

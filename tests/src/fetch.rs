@@ -121,6 +121,24 @@ pub fn leveldb() -> PathBuf {
     crate_source("leveldb-sys", "2.0.9").join("deps/leveldb-1.22")
 }
 
+/// The upstream tarball of a source package, from the archive that this system's packages come from.
+pub fn debian_tarball(package: &str) -> PathBuf {
+    let script = r#"mkdir -p lists/partial
+        apt-get indextargets --no-release-info --format 'deb-src $(REPO_URI) $(RELEASE) main' \
+            'Created-By: Packages' 'Component: main' | grep -m 1 " $(. /etc/os-release; echo "$VERSION_CODENAME") " >list
+        set -- "$1" -o Dir::Etc::SourceList="$PWD/list" -o Dir::Etc::SourceParts=- -o Dir::State::Lists="$PWD/lists" -o Dir::Cache="$PWD"
+        package=$1; shift
+        apt-get "$@" update
+        apt-get "$@" source --download-only "$package"
+        rm -f ./*.asc; mv ./*.orig.tar.* tarball"#;
+    once(&format!("debian-{package}"), |scratch| {
+        run(Command::new("sh")
+            .args(["-ec", script, "sh", package])
+            .current_dir(scratch));
+        scratch.join("tarball")
+    })
+}
+
 /// Copies a tree, with its modes and times, to a path that does not exist yet.
 pub fn copy(tree: &Path, to: &Path) {
     run(Command::new("cp").arg("-a").arg(tree).arg(to));

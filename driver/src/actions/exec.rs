@@ -1,7 +1,6 @@
 //! `odin --exec`: runs a build with the links first on `PATH`, then tells what the cache did.
 
 use std::ffi::OsString;
-use std::fmt::Display;
 use std::io::{self, Write};
 use std::process::{Command, ExitCode};
 use std::time::SystemTime;
@@ -12,13 +11,15 @@ use odin_engine::journal::{self, READS_VARIABLE, Record, SESSION_VARIABLE, Total
 use odin_engine::signals;
 use odin_engine::step::distributed::{Trouble, UNREAD_REMARK, UNWRITTEN_REMARK};
 use odin_engine::store::Cache;
+use odin_engine::whole::Detail;
 use odin_remote::{RELAY_VARIABLE, Relay};
 use tempfile::NamedTempFile;
 
 use super::compile_commands::CompileCommands;
 use super::figures::{count, counted, duration};
 use super::output_file::OutputFile;
-use super::{links, report};
+use super::whole::{self, Ran};
+use super::{links, report, warn};
 use crate::options::BuildOptions;
 use crate::settings::{LOG_VARIABLE, Settings};
 
@@ -33,9 +34,7 @@ pub(crate) fn run(
 ) -> Result<ExitCode> {
     let cache = &settings.cache();
     let words = words.strip_prefix(&["--".into()]).unwrap_or(words);
-    let (program, arguments) = words
-        .split_first()
-        .context("--exec needs a program to run")?;
+    let program = words.first().context("--exec needs a program to run")?;
     let page = options.report.as_deref().map(OutputFile::new).transpose()?;
     let database = options
         .compile_commands
@@ -44,43 +43,67 @@ pub(crate) fn run(
         .transpose()?;
 
     let held = signals::hold();
-    let mut command = Command::new(program);
-    command.args(arguments).env("PATH", path_with_links(cache));
-    command.envs(cache.root().map(|root| ("ODIN", root)));
+    let mut variables = Vec::from_iter(cache.root().map(|root| ("ODIN".into(), root.into())));
+    variables.extend(page.is_some().then(|| (READS_VARIABLE.into(), "1".into())));
     // A relative path would mean another file in each folder of the build.
-    command.envs(settings.log.iter().map(|log| (LOG_VARIABLE, log)));
-    command.envs(page.is_some().then_some((READS_VARIABLE, "1")));
+    variables.extend(
+        settings
+            .log
+            .iter()
+            .map(|log| (LOG_VARIABLE.into(), log.into())),
+    );
     let relay = settings.remote.start_relay(cache);
-    command.envs(relay.iter().map(|relay| (RELAY_VARIABLE, relay.socket())));
-    let session = match Session::start(cache, &mut command) {
-        Err(error) if page.is_some() || database.is_some() => return Err(error),
-        session => session,
-    };
-
+    variables.extend(
+        relay
+            .iter()
+            .map(|relay| (RELAY_VARIABLE.into(), relay.socket().into())),
+    );
     let start = SystemTime::now();
-    let status = match signals::run(&mut command) {
-        Ok(status) => status,
-        Err(error) => return Ok(cannot_start(program, &error)),
+    let wants_all = (options.all || settings.whole.all) && !settings.disabled;
+    let request = whole::Request {
+        words,
+        variables: &variables,
+        // A compile within a command that is replayed would be missing from the database.
+        caches_commands: database.is_none(),
+        detail: match page.is_some() || database.is_some() {
+            true => Detail::Processes,
+            false => Detail::Nothing,
+        },
     };
-    let records = session.and_then(Session::finish);
+    let ran = match wants_all.then(|| whole::run(&request, settings)).flatten() {
+        Some(ran) => ran,
+        None => with_links(
+            words,
+            &variables,
+            cache,
+            page.is_some() || database.is_some(),
+        )?,
+    };
     // Whoever interrupts a build does not want to wait for its uploads.
     let relay = relay.filter(|_| signals::received().is_none());
     drop(held);
     let unshared = relay.map(Relay::finish).unwrap_or_default();
 
-    let records = match records {
-        Ok(records) => records,
-        Err(error) => {
-            warn(&error);
-            signals::exit_as(status)
-        }
+    let Ran {
+        status,
+        records,
+        processes,
+    } = match ran {
+        Ok(ran) => ran,
+        Err(error) => return Ok(cannot_start(program, &error)),
     };
+    let records = records.unwrap_or_else(|error| {
+        warn(&error);
+        signals::exit_as(status)
+    });
+    journal::Build::note(cache, &records);
     warn(&summary(&records, &unshared));
     let build = report::Build {
         words,
         status,
         start,
         records: &records,
+        processes: &processes,
     };
     let updated = database.map_or(Ok(()), |database| database.update(&records));
     let reported = page.map_or(Ok(()), |page| {
@@ -92,6 +115,29 @@ pub(crate) fn run(
         Ok(()) => {}
     }
     signals::exit_as(status)
+}
+
+/// The inner error is that the program cannot be started.
+fn with_links(
+    words: &[OsString],
+    variables: &[(OsString, OsString)],
+    cache: &Cache,
+    needs_records: bool,
+) -> Result<io::Result<Ran>> {
+    let mut command = Command::new(&words[0]);
+    command
+        .args(&words[1..])
+        .env("PATH", path_with_links(cache));
+    command.envs(variables.iter().cloned());
+    let session = match Session::start(cache, &mut command) {
+        Err(error) if needs_records => return Err(error),
+        session => session,
+    };
+    Ok(signals::run(&mut command).map(|status| Ran {
+        status,
+        records: session.and_then(Session::finish),
+        processes: Vec::new(),
+    }))
 }
 
 fn path_with_links(cache: &Cache) -> OsString {
@@ -165,11 +211,6 @@ fn summary(records: &[Record], unshared: &[Trouble]) -> String {
         line += &format!("; {UNWRITTEN_REMARK}: {trouble}");
     }
     line
-}
-
-/// A closed standard error must not change the build's status.
-fn warn(message: &dyn Display) {
-    let _ = io::stderr().write_all(format!("odin: {message:#}\n").as_bytes());
 }
 
 /// The file to which the command's steps add their records.

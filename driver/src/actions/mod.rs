@@ -16,11 +16,13 @@ mod figures;
 mod links;
 mod manuals;
 mod output_file;
+mod progress;
 mod report;
 pub(crate) mod set;
 mod stats;
 mod style;
 mod upkeep;
+mod whole;
 mod why;
 mod wording;
 
@@ -69,4 +71,10 @@ pub(crate) fn perform(options: &Options, settings: &Settings) -> Option<Result<(
     } else {
         return None;
     })
+}
+
+/// A closed standard error must not change a build's status.
+fn warn(message: &dyn std::fmt::Display) {
+    use std::io::Write;
+    let _ = std::io::stderr().write_all(format!("odin: {message:#}\n").as_bytes());
 }

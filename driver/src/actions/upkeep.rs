@@ -33,11 +33,13 @@ pub(super) fn clear(cache: &Cache) -> Result<()> {
 }
 
 pub(super) fn verify(cache: &Cache) -> Result<()> {
+    let mut verified = step::verify(cache);
+    odin_engine::whole::verify(cache, &mut verified);
     let Verified {
         checked,
         damaged,
         incomplete,
-    } = step::verify(cache);
+    } = verified;
     let checked = counted(checked, "file");
     if damaged + incomplete == 0 {
         outln!("Checked {checked}. None needed dropping.")

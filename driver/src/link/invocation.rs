@@ -18,7 +18,7 @@ use odin_engine::eval::Evaluator;
 use odin_engine::journal::{self, Record};
 use odin_engine::program::Program;
 use odin_engine::step::{Kind, OBSERVED_VARIABLE};
-use odin_engine::{package, signals};
+use odin_engine::{package, signals, whole};
 
 use super::Purpose;
 use super::compiler::Compiler;
@@ -93,7 +93,10 @@ impl Invocation {
             Err(_) => Err("the working directory has no name".into()),
         };
         match (ending, signals::received()) {
-            (Ok(status), _) => signals::exit_as(status),
+            (Ok(status), _) => {
+                whole::served_call();
+                signals::exit_as(status)
+            }
             (Err(_), Some(signal)) => signals::exit_as(ExitStatus::from_raw(signal)),
             (Err(reason), None) => self.pass_through(&settings, &reason),
         }
@@ -175,6 +178,7 @@ impl Invocation {
     }
 
     fn become_compiler(&self) -> ! {
+        whole::decline_call();
         let error = signals::exec(&mut self.program.command(&self.arguments));
         let status = if error.kind() == io::ErrorKind::NotFound {
             NOT_FOUND

@@ -32,6 +32,7 @@ enum Purpose {
 
 /// Runs `acd`, given its whole command line.
 pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
+    odin_engine::whole::report_to_build();
     let program = words.next().unwrap_or_else(|| ACD.into());
     let arguments: Vec<OsString> = words.collect();
     let name = base_name(&program);

@@ -22,6 +22,10 @@ pub(crate) const SECTIONS: &[Section] = &[Section {
             "odin --exec make -j8",
             "Build, with every compile and link cached",
         ),
+        (
+            "odin --all --exec make -j8",
+            "Cache every other command too",
+        ),
         ("odin --why src/parse.o", "See what made a step run"),
         (
             "odin --report build.html --exec make",
@@ -96,6 +100,7 @@ impl Options {
 
 /// Options that qualify one action. Clap's `requires` would let them pass beside any other action.
 const COMPANIONS: &[(&str, &str)] = &[
+    ("all", "exec"),
     ("report", "exec"),
     ("compile_commands", "exec"),
     ("json", "stats"),
@@ -179,6 +184,11 @@ pub(crate) struct BuildOptions {
     #[arg(long, value_name = "PROGRAM", num_args = 1.., allow_hyphen_values = true)]
     #[arg(value_hint = ValueHint::CommandName)]
     pub exec: Option<Vec<OsString>>,
+    /// With --exec: cache every command of the build, not only its compilers
+    ///
+    /// Scripts, generators and whole runs of configure are then replayed too.
+    #[arg(long)]
+    pub all: bool,
     /// With --exec: write a page of the build's timeline and misses
     #[arg(long, value_name = "FILE")]
     pub report: Option<PathBuf>,

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 
 use bstr::ByteSlice;
 
-use super::{Settings, remote, value};
+use super::{Settings, remote, value, whole};
 
 pub(crate) struct Definition {
     /// Its name in a settings file.
@@ -158,5 +158,8 @@ const LOCAL: &[Definition] = &[
 ];
 
 pub(crate) fn definitions() -> impl Iterator<Item = &'static Definition> {
-    LOCAL.iter().chain(remote::DEFINITIONS)
+    LOCAL
+        .iter()
+        .chain(whole::DEFINITIONS)
+        .chain(remote::DEFINITIONS)
 }

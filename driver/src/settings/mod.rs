@@ -12,6 +12,7 @@ pub mod fuzz;
 mod project;
 mod remote;
 pub(crate) mod value;
+mod whole;
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -49,6 +50,7 @@ pub(crate) struct Settings {
     /// The project's own packages and libraries.
     pub packages: Vec<PathBuf>,
     pub remote: remote::Remote,
+    pub whole: whole::Whole,
     allowed_projects: Vec<PathBuf>,
     home: Option<PathBuf>,
     /// The user's `config.toml`, which need not exist.

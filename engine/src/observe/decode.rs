@@ -63,6 +63,10 @@ impl<'a> Decoder<'a> {
         }
     }
 
+    fn is_of_one_tool(&self) -> bool {
+        !self.processes.is_empty()
+    }
+
     /// Whether every process that was seen has called `exit`.
     pub fn all_exited(&self) -> bool {
         self.processes.values().all(|&life| life == Life::Exited)
@@ -101,6 +105,24 @@ impl<'a> Decoder<'a> {
         } else if is_leader {
             self.processes.entry(thread.0).or_insert(Life::Running);
         }
+    }
+}
+
+/// Reports the paths in a call of a whole build, whose processes have no one directory.
+pub(super) fn with_absolute_paths(call: &Call, row: &Row, watcher: &mut dyn Watcher) {
+    let mut stopped = Stopped {
+        decoder: &Decoder {
+            directory: Path::new(""),
+            inherits_input: false,
+            has_moved: true,
+            processes: HashMap::new(),
+        },
+        thread: Thread(call.thread),
+        arguments: call.arguments,
+        watcher,
+    };
+    if let Err(Unreported::Escaped(escape)) = stopped.report(row) {
+        watcher.escaped(escape);
     }
 }
 
@@ -229,7 +251,9 @@ impl Stopped<'_> {
         let [_, path, times, ..] = self.arguments;
         match (path, times) {
             // Touching a file that it writes gives it the time that a replay would.
-            (0, 0) if self.thread.is_writing(self.int(0)) => Ok(()),
+            (0, 0) if self.decoder.is_of_one_tool() && self.thread.is_writing(self.int(0)) => {
+                Ok(())
+            }
             (0, _) => self.descriptor(self.int(0), Access::ChangeMetadata),
             _ => self.path(at(0), follow, Access::ChangeMetadata),
         }

@@ -3,10 +3,11 @@
 
 use std::os::fd::{AsRawFd, BorrowedFd};
 
-use rustix::io::Errno;
-use rustix::process::{Pid, Resource};
+use rustix::io::{Errno, retry_on_intr};
+use rustix::process::{Pid, Resource, WaitOptions};
 
 use super::launch::checked;
+use crate::signals;
 
 /// How far to go where descriptors must be closed one by one.
 const MOST_DESCRIPTORS: u64 = 1 << 16;
@@ -21,6 +22,18 @@ pub(super) fn fork(body: impl FnOnce()) -> Result<Pid, Errno> {
             // SAFETY: the call takes no pointer.
             unsafe { libc::_exit(0) }
         }
+    }
+}
+
+/// Runs `body` in a grandchild, so that neither we nor our caller wait for it.
+pub(super) fn orphan(body: impl FnOnce()) {
+    let _blocked = signals::Blocked::all();
+    let parent = fork(|| {
+        leave_session();
+        let _ = fork(body);
+    });
+    if let Ok(parent) = parent {
+        let _ = retry_on_intr(|| rustix::process::waitpid(Some(parent), WaitOptions::empty()));
     }
 }
 

@@ -5,7 +5,7 @@ use libc::{
     sock_filter,
 };
 
-use super::calls::{Architecture, Argument, CLONING, LAST_KNOWN, Meaning};
+use super::calls::{Architecture, Argument, CLONING, LAST_KNOWN, Meaning, Row};
 use super::session::Call;
 
 /// A shell that redirects its standard input keeps the old one at this descriptor or above.
@@ -13,6 +13,15 @@ const FIRST_SHELL_DESCRIPTOR: u32 = 10;
 
 /// A program has room for 4,096 instructions, and each descriptor takes about 30.
 pub(super) const MOST_INHERITED: usize = 100;
+
+/// The `ioctl`s that only ask about a terminal, or mark a descriptor.
+const IDLE_REQUESTS: [u32; 5] = [
+    libc::TCGETS as u32,
+    libc::TIOCGWINSZ as u32,
+    libc::TIOCGPGRP as u32,
+    libc::FIOCLEX as u32,
+    libc::FIONCLEX as u32,
+];
 
 // Offsets in the kernel's `struct seccomp_data`.
 const NUMBER: u32 = 0;
@@ -67,9 +76,62 @@ impl Filter {
     pub fn compile(self, action: u32) -> Vec<sock_filter> {
         let rows = self.architecture.calls();
         let rows = rows.filter(|(_, row)| !(self.waive_readlink && row.meaning.is_waivable()));
+        self.assemble(
+            rows.map(|(number, row)| (number, self.condition(row.meaning))),
+            action,
+        )
+    }
+
+    /// The program for a whole build, which also stops the calls with the `further` numbers.
+    ///
+    /// Any descriptor may be some step's stream, so all reads and writes are stopped.
+    pub fn compile_for_tree(
+        self,
+        further: impl Iterator<Item = u32>,
+        action: u32,
+    ) -> Vec<sock_filter> {
+        // Only regular files can be read at an offset, and those count as inputs from the start.
+        let passes = |row: &Row| {
+            use Meaning::{AskDirectory, ChangeDirectory, Control, Duplicate, ExitThread, Map};
+            matches!(
+                row.meaning,
+                AskDirectory | ChangeDirectory(None) | Control | Duplicate | ExitThread | Map
+            ) || matches!(row.name, "pread64" | "preadv")
+        };
+        let condition = |meaning| match meaning {
+            Meaning::Stat { .. } => self.condition(meaning),
+            Meaning::Seek => Some(vec![
+                Load(low_half(1)),
+                Jump(BPF_JEQ, 0, NEXT, Stop),
+                Load(low_half(2)),
+                Jump(BPF_JEQ, libc::SEEK_CUR as u32, Pass, Stop),
+            ]),
+            Meaning::DeviceControl => {
+                let queries = IDLE_REQUESTS.map(|request| Jump(BPF_JEQ, request, Pass, NEXT));
+                Some(
+                    [
+                        &[Load(low_half(1))],
+                        &queries[..],
+                        &[Jump(BPF_JGE, 0, Stop, Stop)],
+                    ]
+                    .concat(),
+                )
+            }
+            _ => None,
+        };
+        let rows = self.architecture.calls().filter(|(_, row)| !passes(row));
+        let rows = rows.map(|(number, row)| (number, condition(row.meaning)));
+        self.assemble(rows.chain(further.map(|number| (number, None))), action)
+    }
+
+    fn assemble(
+        self,
+        calls: impl Iterator<Item = (u32, Option<Tests>)>,
+        action: u32,
+    ) -> Vec<sock_filter> {
         let (mut always, mut sometimes) = (Vec::new(), Vec::new());
-        for (number, row) in rows {
-            match self.condition(row.meaning) {
+        for (number, condition) in calls {
+            match condition {
                 None => always.push(Jump(BPF_JEQ, number, Stop, NEXT)),
                 Some(tests) => sometimes.push((number, tests)),
             }

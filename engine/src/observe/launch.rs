@@ -54,28 +54,33 @@ impl Launch<'_> {
     fn name(&self) -> &OsStr {
         self.call_name.unwrap_or(self.program.as_os_str())
     }
+}
 
-    fn environment(&self) -> impl Iterator<Item = Vec<u8>> {
-        let is_set = |variables: &[(OsString, OsString)], name: &OsStr| {
-            variables.iter().any(|(other, _)| other == name)
-        };
-        let inherited = std::env::vars_os().filter(move |(name, _)| !is_set(self.variables, name));
-        let own = self.variables.iter().enumerate();
-        let own = own.filter(move |(index, (name, _))| !is_set(&self.variables[index + 1..], name));
-        inherited
-            .chain(own.map(|(_, variable)| variable.clone()))
-            .map(|(name, value)| [name.as_bytes(), value.as_bytes()].join(&b'='))
-    }
+/// This process's environment with some variables set, each as `NAME=VALUE`.
+pub(super) fn environment(variables: &[(OsString, OsString)]) -> impl Iterator<Item = Vec<u8>> {
+    let is_set = |variables: &[(OsString, OsString)], name: &OsStr| {
+        variables.iter().any(|(other, _)| other == name)
+    };
+    let inherited = std::env::vars_os().filter(move |(name, _)| !is_set(variables, name));
+    let own = variables.iter().enumerate();
+    let own = own.filter(move |(index, (name, _))| !is_set(&variables[index + 1..], name));
+    inherited
+        .chain(own.map(|(_, variable)| variable.clone()))
+        .map(|(name, value)| [name.as_bytes(), value.as_bytes()].join(&b'='))
 }
 
 /// Strings as `execve` takes them.
-struct StringArray {
+pub(super) struct StringArray {
     _strings: Vec<CString>,
     pointers: Vec<*const c_char>,
 }
 
 impl StringArray {
-    fn new(items: impl Iterator<Item = impl Into<Vec<u8>>>) -> io::Result<Self> {
+    pub fn as_ptr(&self) -> *const *const c_char {
+        self.pointers.as_ptr()
+    }
+
+    pub fn new(items: impl Iterator<Item = impl Into<Vec<u8>>>) -> io::Result<Self> {
         let strings = items.map(CString::new).collect::<Result<Vec<_>, _>>()?;
         let pointers = strings.iter().map(|string| string.as_ptr());
         let pointers = pointers.chain([std::ptr::null()]).collect();
@@ -135,7 +140,7 @@ impl<'a> Prepared<'a> {
         Ok(Self {
             program: CString::new(launch.program.as_os_str().as_bytes())?,
             arguments: StringArray::new([launch.name().as_bytes()].into_iter().chain(arguments))?,
-            environment: StringArray::new(launch.environment())?,
+            environment: StringArray::new(environment(launch.variables))?,
             directory: CString::new(launch.directory.as_os_str().as_bytes())?,
             stdin: launch.stdin,
             outlets,
@@ -180,11 +185,11 @@ impl<'a> Prepared<'a> {
         blocked.release_in_child();
         let arguments = [
             self.program.as_ptr() as usize,
-            self.arguments.pointers.as_ptr() as usize,
-            self.environment.pointers.as_ptr() as usize,
+            self.arguments.as_ptr() as usize,
+            self.environment.as_ptr() as usize,
         ];
         // SAFETY: a string and two null-terminated arrays of strings, all owned by `self`.
-        let result = unsafe { self.call_unseen(libc::SYS_execve, arguments) };
+        let result = unsafe { call_unseen(self.password, libc::SYS_execve, arguments) };
         StartError::start(result.err().unwrap_or(Errno::NOEXEC))
     }
 
@@ -192,22 +197,26 @@ impl<'a> Prepared<'a> {
     pub fn give_up(&self) -> ! {
         loop {
             // SAFETY: the call takes no pointer.
-            let _ = unsafe { self.call_unseen(libc::SYS_exit_group, [127, 0, 0]) };
+            let _ = unsafe { call_unseen(self.password, libc::SYS_exit_group, [127, 0, 0]) };
         }
     }
 
-    /// Makes a call that the filter lets pass.
-    ///
-    /// # Safety
-    /// The arguments must be valid for the call.
-    pub unsafe fn call_unseen(
-        &self,
-        number: c_long,
-        [a, b, c]: [usize; 3],
-    ) -> Result<c_long, Errno> {
-        // SAFETY: passed on to the caller.
-        checked(unsafe { libc::syscall(number, a, b, c, 0usize, 0usize, self.password) })
+    pub fn password(&self) -> u64 {
+        self.password
     }
+}
+
+/// Makes a call that the filter with this password lets pass.
+///
+/// # Safety
+/// The arguments must be valid for the call.
+pub(super) unsafe fn call_unseen(
+    password: u64,
+    number: c_long,
+    [a, b, c]: [usize; 3],
+) -> Result<c_long, Errno> {
+    // SAFETY: passed on to the caller.
+    checked(unsafe { libc::syscall(number, a, b, c, 0usize, 0usize, password) })
 }
 
 /// Puts the calling thread, and all that it starts, under `program`.

@@ -57,7 +57,7 @@ pub(super) struct Listener {
 impl Listener {
     pub fn start(tool: &Prepared<'_>, waking: Waking) -> Result<Self, Failure> {
         let program = tool.filter()?.compile(libc::SECCOMP_RET_USER_NOTIF);
-        if kernel_version().is_some_and(|version| version < OLDEST_KERNEL) {
+        if !is_supported() {
             return Err(Failure::Unavailable(format!(
                 "{NAME}: the kernel is too old"
             )));
@@ -189,6 +189,10 @@ pub(super) fn answer(listener: BorrowedFd<'_>, id: u64, error: c_int) -> Result<
     })
 }
 
+pub(super) fn is_supported() -> bool {
+    kernel_version().is_none_or(|version| version >= OLDEST_KERNEL)
+}
+
 fn kernel_version() -> Option<(u32, u32)> {
     let system = rustix::system::uname();
     let mut numbers = system
@@ -199,7 +203,7 @@ fn kernel_version() -> Option<(u32, u32)> {
     Some((numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?))
 }
 
-fn wake_synchronously(listener: BorrowedFd<'_>) -> Result<c_int, Errno> {
+pub(super) fn wake_synchronously(listener: BorrowedFd<'_>) -> Result<c_int, Errno> {
     let request = libc::SECCOMP_IOCTL_NOTIF_SET_FLAGS;
     // SAFETY: the request takes its flags by value.
     checked(unsafe { libc::ioctl(listener.as_raw_fd(), request, SYNC_WAKE_UP) })
@@ -268,7 +272,7 @@ fn spawn(
     // Closing makes room for the listener, which must not be lost now that the tool runs.
     drop(theirs);
     match error.map_or_else(
-        || receive_descriptor(ours.as_fd()).map_err(StartError::refused),
+        || receive_descriptor(ours.as_fd(), RecvFlags::DONTWAIT).map_err(StartError::refused),
         Err,
     ) {
         Ok(listener) => Ok((pid, pidfd, listener)),
@@ -283,46 +287,55 @@ fn spawn(
 impl Child<'_> {
     fn hand_over_listener(&self) -> Result<(), StartError> {
         self.tool.set_up()?;
-        let listen = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER;
-        // Since Linux 5.19, signals can be kept from interrupting a call that we have received.
-        let patient = libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
-        match launch::install(self.program, listen | patient) {
-            Err(Errno::INVAL) => launch::install(self.program, listen),
-            installed => installed,
-        }
-        .and_then(|listener| self.send_descriptor(listener as RawFd))
-        .map_err(StartError::refused)
-    }
-
-    fn send_descriptor(&self, descriptor: RawFd) -> Result<(), Errno> {
-        #[repr(C)]
-        struct Rights {
-            header: libc::cmsghdr,
-            descriptor: RawFd,
-        }
-
-        // SAFETY: both structures are integers and pointers, for which zero is valid.
-        let (mut message, header): (libc::msghdr, _) = unsafe { (mem::zeroed(), mem::zeroed()) };
-        let mut rights = Rights { header, descriptor };
-        rights.header.cmsg_len = (size_of::<libc::cmsghdr>() + size_of::<RawFd>()) as _;
-        rights.header.cmsg_level = libc::SOL_SOCKET;
-        rights.header.cmsg_type = libc::SCM_RIGHTS;
-        message.msg_control = (&raw mut rights).cast();
-        message.msg_controllen = size_of::<Rights>() as _;
-        let arguments = [
-            self.channel.as_raw_fd() as usize,
-            &raw const message as usize,
-            0,
-        ];
-        // SAFETY: the message has no data, and its one control block outlives the call.
-        unsafe { self.tool.call_unseen(libc::SYS_sendmsg, arguments) }.map(drop)
+        let password = self.tool.password();
+        install(self.program)
+            .and_then(|listener| send_descriptor(self.channel, listener as RawFd, password))
+            .map_err(StartError::refused)
     }
 }
 
-fn receive_descriptor(channel: BorrowedFd<'_>) -> Result<OwnedFd, Errno> {
+/// Puts the calling thread under `program`, and gives the listener's descriptor.
+pub(super) fn install(program: &[libc::sock_filter]) -> Result<libc::c_long, Errno> {
+    let listen = libc::SECCOMP_FILTER_FLAG_NEW_LISTENER;
+    // Since Linux 5.19, signals can be kept from interrupting a call that we have received.
+    let patient = libc::SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV;
+    match launch::install(program, listen | patient) {
+        Err(Errno::INVAL) => launch::install(program, listen),
+        installed => installed,
+    }
+}
+
+pub(super) fn send_descriptor(
+    channel: BorrowedFd<'_>,
+    descriptor: RawFd,
+    password: u64,
+) -> Result<(), Errno> {
+    #[repr(C)]
+    struct Rights {
+        header: libc::cmsghdr,
+        descriptor: RawFd,
+    }
+
+    // SAFETY: both structures are integers and pointers, for which zero is valid.
+    let (mut message, header): (libc::msghdr, _) = unsafe { (mem::zeroed(), mem::zeroed()) };
+    let mut rights = Rights { header, descriptor };
+    rights.header.cmsg_len = (size_of::<libc::cmsghdr>() + size_of::<RawFd>()) as _;
+    rights.header.cmsg_level = libc::SOL_SOCKET;
+    rights.header.cmsg_type = libc::SCM_RIGHTS;
+    message.msg_control = (&raw mut rights).cast();
+    message.msg_controllen = size_of::<Rights>() as _;
+    let arguments = [channel.as_raw_fd() as usize, &raw const message as usize, 0];
+    // SAFETY: the message has no data, and its one control block outlives the call.
+    unsafe { launch::call_unseen(password, libc::SYS_sendmsg, arguments) }.map(drop)
+}
+
+pub(super) fn receive_descriptor(
+    channel: BorrowedFd<'_>,
+    flags: RecvFlags,
+) -> Result<OwnedFd, Errno> {
     let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(1))];
     let mut control = RecvAncillaryBuffer::new(&mut space);
-    let flags = RecvFlags::DONTWAIT | RecvFlags::CMSG_CLOEXEC;
+    let flags = flags | RecvFlags::CMSG_CLOEXEC;
     rustix::net::recvmsg(
         channel,
         &mut [IoSliceMut::new(&mut [0])],

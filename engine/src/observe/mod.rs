@@ -6,6 +6,7 @@
 //! interest. One of two observers, [`listener`] or [`tracer`], hands over the stopped call, and
 //! [`decode`] turns it into reports. [`session`] is the loop that joins them and collects output.
 //! Where no filter can be installed, the tracer stops [`every_call`] and picks among them itself.
+//! A whole build has an observer of its own, [`tree`], made of the same parts.
 
 mod affinity;
 mod calls;
@@ -24,6 +25,7 @@ mod session;
 #[cfg(test)]
 mod tests;
 mod tracer;
+pub(crate) mod tree;
 
 use std::io;
 use std::path::Path;

@@ -1,9 +1,10 @@
 //! Looks into a stopped thread of the tool: its memory, descriptors and working directory.
 #![allow(unsafe_code)]
 
+use std::collections::hash_map::Entry;
 use std::ffi::{OsString, c_long};
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::{FileExt, MetadataExt};
@@ -11,6 +12,7 @@ use std::path::PathBuf;
 use std::sync::LazyLock;
 
 use bstr::ByteSlice;
+use foldhash::HashMap;
 use rustix::fs::{FileType, Mode, OFlags};
 use rustix::io::Errno;
 use rustix::process::{Pid, PidfdFlags, PidfdGetfdFlags, Signal};
@@ -48,7 +50,7 @@ pub(super) fn inherited_descriptors() -> &'static [i32] {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Thread(pub u32);
+pub(crate) struct Thread(pub u32);
 
 impl Thread {
     /// Fills `buffer` from the thread's memory. A bad address gives `EFAULT`.
@@ -76,20 +78,76 @@ impl Thread {
 
     /// Reads a path, failing as the kernel would on one that is too long.
     pub fn read_path(self, mut address: u64) -> Result<PathBuf, Errno> {
-        let mut path = Vec::new();
+        let mut text = Vec::new();
         let mut buffer = [0; CHUNK_BYTES];
-        while path.len() < libc::PATH_MAX as usize {
+        while text.len() < libc::PATH_MAX as usize {
             let left_in_page = (SMALLEST_PAGE - address % SMALLEST_PAGE) as usize;
             let chunk = &mut buffer[..left_in_page.min(CHUNK_BYTES)];
             self.read(address, chunk)?;
             if let Some(end) = memchr::memchr(0, chunk) {
-                path.extend_from_slice(&chunk[..end]);
-                return Ok(OsString::from_vec(path).into());
+                text.extend_from_slice(&chunk[..end]);
+                return Ok(OsString::from_vec(text).into());
             }
-            path.extend_from_slice(chunk);
+            text.extend_from_slice(chunk);
             address = address.wrapping_add(chunk.len() as u64);
         }
         Err(Errno::NAMETOOLONG)
+    }
+
+    /// Reads the strings of an array that ends in a null, as `execve` takes them.
+    pub fn read_strings(self, mut array: u64) -> Result<Vec<OsString>, Errno> {
+        // They lie close together, so each page is fetched once.
+        let mut pages: HashMap<u64, Vec<u8>> = HashMap::default();
+        let mut read = |mut address: u64, is_done: &dyn Fn(&[u8]) -> Option<usize>| {
+            let mut bytes = Vec::new();
+            loop {
+                let start = address - address % SMALLEST_PAGE;
+                let page = match pages.entry(start) {
+                    Entry::Occupied(page) => page.into_mut(),
+                    Entry::Vacant(place) => {
+                        let mut page = vec![0; SMALLEST_PAGE as usize];
+                        self.read(start, &mut page)?;
+                        place.insert(page)
+                    }
+                };
+                let rest = &page[(address - start) as usize..];
+                if let Some(end) = is_done(rest) {
+                    bytes.extend_from_slice(&rest[..end]);
+                    return Ok::<_, Errno>(bytes);
+                }
+                bytes.extend_from_slice(rest);
+                address = start.wrapping_add(SMALLEST_PAGE);
+            }
+        };
+        let mut strings = Vec::new();
+        while array != 0 {
+            let pointer = read(array, &|rest| Some(rest.len().min(size_of::<u64>())))?;
+            match u64::from_ne_bytes(pointer.try_into().map_err(|_| Errno::FAULT)?) {
+                0 => break,
+                address => strings.push(OsString::from_vec(read(address, &|rest| {
+                    memchr::memchr(0, rest)
+                })?)),
+            }
+            array = array.wrapping_add(size_of::<u64>() as u64);
+        }
+        Ok(strings)
+    }
+
+    /// One of the thread's files in `/proc`.
+    pub fn read_file(self, name: &str) -> Option<Vec<u8>> {
+        let mut bytes = Vec::with_capacity(SMALLEST_PAGE as usize);
+        // Through `take`, the standard library does not ask for a size that such a file lacks.
+        let mut file = File::open(self.file(name)).ok()?.take(u64::MAX);
+        file.read_to_end(&mut bytes).ok().map(|_| bytes)
+    }
+
+    pub fn umask(self) -> Option<u32> {
+        self.status_number(b"Umask:", 8)
+    }
+
+    /// Whether two of the thread's descriptors are known to share one offset.
+    pub fn are_copies(self, one: i32, other: i32) -> bool {
+        compare_files([self, self], [one, other]) == Ok(0)
     }
 
     pub fn directory(self) -> io::Result<PathBuf> {
@@ -109,22 +167,8 @@ impl Thread {
 
     /// Whether a descriptor of the thread's is a copy of one of ours, or may be.
     pub fn shares(self, theirs: i32, ours: i32) -> bool {
-        const KCMP_FILE: c_long = 0;
         let us = Self(std::process::id());
-        let [first, second] = [us.0, self.0].map(c_long::from);
-        let [in_first, in_second] = [ours, theirs].map(c_long::from);
-        // SAFETY: the call takes no pointer.
-        let order = unsafe {
-            libc::syscall(
-                libc::SYS_kcmp,
-                first,
-                second,
-                KCMP_FILE,
-                in_first,
-                in_second,
-            )
-        };
-        match checked(order) {
+        match compare_files([us, self], [ours, theirs]) {
             Ok(order) => return order == 0,
             Err(Errno::BADF) => return false,
             Err(_) => {}
@@ -205,7 +249,7 @@ impl Thread {
     }
 
     fn status_number(self, label: &[u8], radix: u32) -> Option<u32> {
-        let status = fs::read(self.file("status")).ok()?;
+        let status = self.read_file("status")?;
         let number = status.lines().find_map(|line| line.strip_prefix(label))?;
         u32::from_str_radix(number.trim_ascii().to_str().ok()?, radix).ok()
     }
@@ -217,4 +261,22 @@ impl Thread {
     pub fn file(self, name: &str) -> String {
         format!("/proc/{}/{name}", self.0)
     }
+}
+
+/// Gives zero if two threads' descriptors are copies of one another.
+fn compare_files(threads: [Thread; 2], descriptors: [i32; 2]) -> Result<c_long, Errno> {
+    const KCMP_FILE: c_long = 0;
+    let [first, second] = threads.map(|thread| c_long::from(thread.0));
+    let [in_first, in_second] = descriptors.map(c_long::from);
+    // SAFETY: the call takes no pointer.
+    checked(unsafe {
+        libc::syscall(
+            libc::SYS_kcmp,
+            first,
+            second,
+            KCMP_FILE,
+            in_first,
+            in_second,
+        )
+    })
 }

@@ -151,6 +151,21 @@ pub(super) fn peek(thread: c_int, address: u64) -> Option<u64> {
     (result == 0).then_some(word)
 }
 
+pub(super) fn poke(thread: c_int, address: u64, word: u64) -> Option<()> {
+    let (request, thread) = (libc::PTRACE_POKEDATA as c_long, c_long::from(thread));
+    // SAFETY: no pointer of ours is passed.
+    (unsafe { libc::syscall(libc::SYS_ptrace, request, thread, address, word) } == 0).then_some(())
+}
+
+/// The new thread at [`Stop::Spawned`], or the thread's former number at [`Stop::Executed`].
+pub(super) fn event_message(thread: c_int) -> Option<c_int> {
+    let (request, mut message) = (libc::PTRACE_GETEVENTMSG as c_long, 0 as c_long);
+    let thread = c_long::from(thread);
+    // SAFETY: the kernel writes one word.
+    let result = unsafe { libc::syscall(libc::SYS_ptrace, request, thread, 0usize, &mut message) };
+    (result == 0).then_some(message as c_int)
+}
+
 /// Makes a request whose datum is a number.
 fn request(request: c_long, thread: c_int, datum: c_int) -> Result<(), Errno> {
     let (thread, datum) = (c_long::from(thread), c_long::from(datum));

@@ -23,6 +23,8 @@ const ARGUMENTS: [usize; 6] = if IS_X86 {
 const RESULT: usize = if IS_X86 { 10 } else { 0 };
 /// `rip`, or `pc`.
 const PROGRAM_COUNTER: usize = if IS_X86 { 16 } else { 32 };
+/// `rsp`, or `sp`.
+const STACK_POINTER: usize = if IS_X86 { 19 } else { 31 };
 const X7: usize = 7;
 
 /// The instructions that make a native call: `syscall`, and `svc #0`.
@@ -120,7 +122,25 @@ impl Registers {
         self.transfer(libc::PTRACE_SETREGSET as _);
     }
 
-    fn result(&self) -> i64 {
+    /// Makes the call that the thread is about to make, or to repeat, into `exit_group`.
+    pub fn become_exit(mut self, code: u8) {
+        self.words[NUMBER] = libc::SYS_exit_group as u64;
+        self.words[ARGUMENTS[0]] = code.into();
+        self.transfer(libc::PTRACE_SETREGSET as _);
+    }
+
+    /// On x86-64, where the filter has stopped a call: fails it without making it.
+    pub fn skip_call(mut self, error: c_int) {
+        self.words[NUMBER] = u64::MAX;
+        self.words[RESULT] = -i64::from(error) as u64;
+        self.transfer(libc::PTRACE_SETREGSET as _);
+    }
+
+    pub fn stack_pointer(&self) -> u64 {
+        self.words[STACK_POINTER]
+    }
+
+    pub fn result(&self) -> i64 {
         self.words[RESULT] as i64
     }
 

@@ -5,9 +5,9 @@ use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use rustix::event::{PollFd, PollFlags, Timespec};
-use rustix::io::{Errno, retry_on_intr};
+use rustix::io::Errno;
 use rustix::net::{AddressFamily, SocketFlags, SocketType};
-use rustix::process::{Pid, WaitOptions};
+use rustix::process::Pid;
 
 use super::affinity::{self, SharedProcessor};
 use super::calls::{self, Architecture, Row};
@@ -146,7 +146,7 @@ pub(super) fn attend(
         } else {
             Escape::Killed
         });
-        leave_keeper(observer, capture);
+        detached::orphan(|| keep(observer, &mut capture));
     } else if !decoder.all_exited() {
         watcher.escaped(Escape::Killed);
     }
@@ -202,20 +202,7 @@ fn spin(polled: &mut [PollFd<'_>]) -> bool {
     false
 }
 
-/// Leaves a process behind to answer for those that outlive the tool, and to pass on their output.
-///
-/// It is our grandchild, so that neither we nor our caller wait for it.
-fn leave_keeper(observer: &mut dyn Observer, mut capture: Capture) {
-    let _blocked = signals::Blocked::all();
-    let parent = detached::fork(|| {
-        detached::leave_session();
-        let _ = detached::fork(|| keep(observer, &mut capture));
-    });
-    if let Ok(parent) = parent {
-        let _ = retry_on_intr(|| rustix::process::waitpid(Some(parent), WaitOptions::empty()));
-    }
-}
-
+/// Answers for the processes that outlive the tool, and passes on their output.
 fn keep(observer: &mut dyn Observer, capture: &mut Capture) {
     let mut open_streams = None;
     loop {

@@ -22,13 +22,13 @@ type Header = FileHeader64<Endianness>;
 
 /// How the kernel starts a file. It opens an interpreter itself, with no call to observe.
 #[derive(Debug, PartialEq, Eq)]
-pub(super) enum Format {
+pub(crate) enum Format {
     Native { loader: Option<PathBuf> },
     Script { interpreter: PathBuf },
     Unknown,
 }
 
-pub(super) fn format_of(program: &Path) -> io::Result<Format> {
+pub(crate) fn format_of(program: &Path) -> io::Result<Format> {
     let (mut file, _) = open_regular(program)?;
     let mut head = Vec::with_capacity(FIRST_LINE as usize);
     file.by_ref().take(FIRST_LINE).read_to_end(&mut head)?;

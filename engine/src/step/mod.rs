@@ -15,11 +15,12 @@ mod environment;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
 mod key;
-mod loader;
+pub(crate) mod loader;
 mod lookup;
 mod manifest;
 mod metadata;
 mod outcome;
+pub(crate) mod outline;
 mod places;
 mod premise;
 mod process;
@@ -29,7 +30,7 @@ pub(crate) mod rules;
 mod runner;
 mod search;
 mod stopwatch;
-mod toolchain;
+pub(crate) mod toolchain;
 mod trace;
 mod transcript;
 

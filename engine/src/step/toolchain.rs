@@ -61,7 +61,7 @@ pub(crate) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
 }
 
 /// Every call tries hundreds of short patterns, so this sets up no searcher unless it must.
-pub(super) fn matches(pattern: &[u8], text: &[u8]) -> bool {
+pub(crate) fn matches(pattern: &[u8], text: &[u8]) -> bool {
     let mut parts = pattern.split(|&byte| byte == b'*');
     let Some(rest) = parts.next().and_then(|start| text.strip_prefix(start)) else {
         return false;

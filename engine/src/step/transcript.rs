@@ -161,6 +161,7 @@ pub(super) fn write_to_console(stream: Stream, mut bytes: &[u8]) -> io::Result<(
     use rustix::event::{PollFd, PollFlags, poll};
     use rustix::io::Errno;
 
+    super::outline::note_output(stream, bytes);
     let descriptor = stream.descriptor();
     while !bytes.is_empty() {
         match rustix::io::write(descriptor, bytes) {

@@ -22,6 +22,23 @@ pub(crate) enum Blob {
 }
 
 impl Blob {
+    pub const MOST_INLINE: u64 = INLINE_SIZE;
+
+    /// What [`Cache::put`] would give, without storing anything.
+    pub fn naming(mut source: impl Read) -> io::Result<Self> {
+        let mut head = Vec::new();
+        if source
+            .by_ref()
+            .take(INLINE_SIZE + 1)
+            .read_to_end(&mut head)? as u64
+            <= INLINE_SIZE
+        {
+            return Ok(Blob::Inline(head.into()));
+        }
+        let (digest, size) = copy_and_hash(head.chain(source), &mut io::sink())?;
+        Ok(Blob::Stored { digest, size })
+    }
+
     pub fn digest(&self) -> Digest {
         match self {
             Blob::Inline(bytes) => Digest::of(bytes),

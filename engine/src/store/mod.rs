@@ -4,6 +4,7 @@
 //! CACHEDIR.TAG
 //! v1/store/NN/DIGEST.blob    contents (see `blob`)
 //! v1/store/NN/KEY.step       the traces recorded for a key
+//! v1/store/NN/KEY.cmd        the traces of a command of a whole build
 //! v1/store/NN/STAMP.sum      a link whose text is the digest of a large file
 //! v1/store/NN/PATH.sum       a link whose text is the latest STAMP of that file
 //! v1/store/NN/NAME.last      a link whose text is the key that last made an output
@@ -73,6 +74,7 @@ pub(crate) enum Shelf {
     Step,
     Sum,
     Last,
+    Command,
 }
 
 impl Shelf {
@@ -82,6 +84,7 @@ impl Shelf {
             Shelf::Step => "step",
             Shelf::Sum => "sum",
             Shelf::Last => "last",
+            Shelf::Command => "cmd",
         }
     }
 }

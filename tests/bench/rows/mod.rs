@@ -4,6 +4,7 @@ mod builds;
 mod calls;
 mod engine;
 mod remote;
+mod whole;
 
 use crate::Options;
 use crate::table::Line;
@@ -29,5 +30,8 @@ pub const ROWS: &[(&str, Measure)] = &[
     ("cmake", builds::cmake),
     ("large", engine::large),
     ("scale", engine::scale),
+    ("all-xz", whole::xz),
+    ("all-expat", whole::expat),
+    ("all-busybox", whole::busybox),
     ("remote", remote::rebuild),
 ];

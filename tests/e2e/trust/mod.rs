@@ -2,7 +2,7 @@
 
 mod caches;
 mod check;
-mod dice;
+pub mod dice;
 mod kills;
 mod machine;
 mod observers;
@@ -19,7 +19,7 @@ use std::time::Duration;
 use odin_tests::Sandbox;
 
 /// A number that a long run overrides through the environment.
-fn setting(variable: &str, default: u64) -> u64 {
+pub fn setting(variable: &str, default: u64) -> u64 {
     std::env::var(variable).map_or(default, |value| value.parse().expect("a number"))
 }
 
@@ -47,7 +47,7 @@ fn assert_invisible(sandbox: &Sandbox, script: &str) {
 
 /// Waits for something that another process is about to do.
 #[track_caller]
-fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
+pub fn wait_until(what: &str, mut holds: impl FnMut() -> bool) {
     for _ in 0..6000 {
         if holds() {
             return;

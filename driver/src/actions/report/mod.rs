@@ -3,6 +3,7 @@
 //! The page's script draws everything from JSON. It sets only text, so no name becomes markup.
 
 mod headers;
+mod processes;
 
 use std::ffi::OsString;
 use std::os::unix::ffi::OsStrExt;
@@ -13,6 +14,7 @@ use anyhow::Result;
 use odin_engine::journal::Record;
 use odin_engine::step::Source;
 use odin_engine::store::Cache;
+use odin_engine::whole::Process;
 use serde::Serialize;
 
 use super::wording::{self, Wording, printable};
@@ -26,6 +28,7 @@ pub(super) struct Build<'a> {
     pub status: ExitStatus,
     pub start: SystemTime,
     pub records: &'a [Record],
+    pub processes: &'a [Process],
 }
 
 /// What the page's script reads. Times are in milliseconds.
@@ -38,6 +41,9 @@ struct Data {
     start: f64,
     duration: f64,
     steps: Vec<Step>,
+    /// Both are empty unless the build was observed as a whole.
+    processes: Vec<processes::Bar>,
+    programs: Vec<processes::Program>,
     headers: Vec<headers::Header>,
 }
 
@@ -74,6 +80,8 @@ pub(super) fn page(build: &Build, cache: &Cache) -> Result<String> {
             .iter()
             .map(|record| step(record, build.start, &wording))
             .collect(),
+        processes: processes::bars(build.processes, build.start),
+        programs: processes::programs(build.processes),
         headers: headers::costliest(build.records, &wording),
     };
     // With no `<`, the JSON can neither end its element nor open a comment.

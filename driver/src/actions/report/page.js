@@ -58,9 +58,29 @@ function showSummary(build) {
   }
 }
 
-function showTimeline(build, find) {
+// The bars of a whole build's processes. One that was a step takes that step's result.
+function processTree({ processes, steps }) {
+  const bars = processes.map((process) => {
+    const step = steps[process.step];
+    if (step) step.command = process.command;
+    const reasons = [process.command, ...(step?.reasons ?? [])];
+    return { result: "ran", ...step, ...process, name: step?.name ?? process.name, reasons };
+  });
+  for (const bar of bars) bar.parent = bars[bar.parent];
+  return bars.sort((a, b) => a.start - b.start);
+}
+
+function showPrograms(programs) {
+  byId("by-program").hidden = !programs.length;
+  const rows = programs.map(({ name, runs, time }) =>
+    element("tr", "", cell("name", name), cell("number", count(runs)), meter(time, programs[0].time)),
+  );
+  fill("programs", rows, "");
+}
+
+function showTimeline(build, bars, find) {
   const tip = byId("tip");
-  const timeline = new Timeline(byId("timeline"), build.steps, build.duration, {
+  const timeline = new Timeline(byId("timeline"), bars, build.duration, {
     pick: (step) => find(step.name),
     zoom: (zoomed) => (byId("unzoom").disabled = !zoomed),
     hover(step, { clientX, clientY }) {
@@ -129,6 +149,7 @@ function showSteps(steps, limit) {
 
 function main() {
   const build = JSON.parse(byId("data").textContent);
+  const tree = processTree(build);
   build.steps.sort((a, b) => a.start - b.start);
   const refreshSteps = () => showSteps(build.steps, PAGE_OF_STEPS);
   const find = (text) => {
@@ -143,7 +164,8 @@ function main() {
   showReasons(build.steps, find);
   showHeaders(build.headers);
   refreshSteps();
-  showTimeline(build, find);
+  showPrograms(build.programs);
+  showTimeline(build, tree.length ? tree : build.steps, find);
 }
 
 main();

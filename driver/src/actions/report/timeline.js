@@ -19,15 +19,15 @@ class Timeline {
     this.show(0, duration);
   }
 
-  // Puts each step in the first lane that is free when it starts. In a crowd, steps overlap.
+  // Puts each step in the first free lane, below its parent if it has one. In a crowd, steps overlap.
   static pack(steps) {
     const lanes = [];
     const isFree = (lane, time) => lane.at(-1).start + lane.at(-1).duration <= time;
     steps.forEach((step, index) => {
-      const lane = lanes.find((lane) => isFree(lane, step.start));
-      if (lane) lane.push(step);
-      else if (lanes.length < Timeline.MOST_LANES) lanes.push([step]);
-      else lanes[index % lanes.length].push(step);
+      const above = step.parent?.lane ?? -1;
+      step.lane = lanes.findIndex((lane, number) => number > above && isFree(lane, step.start));
+      if (step.lane < 0) step.lane = lanes.length < Timeline.MOST_LANES ? lanes.length : index % lanes.length;
+      (lanes[step.lane] ??= []).push(step);
     });
     return lanes;
   }
@@ -118,7 +118,7 @@ class Timeline {
     const width = Math.min(this.x(step.start + step.duration), this.width) - left;
     if (width < 0) return;
     const height = this.laneHeight - (this.laneHeight > 8 ? 2 : 1);
-    pen.fillStyle = colours[step.failed ? "failed" : step.result];
+    pen.fillStyle = colours[step.failed ? "failed" : step.result] ?? colours.quiet;
     pen.fillRect(left, top, width > 4 ? width - 1 : Math.max(width, 1), height);
     if (height < 13 || width < 24) return;
     const label = step.name.slice(step.name.lastIndexOf("/") + 1);

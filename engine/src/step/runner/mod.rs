@@ -25,7 +25,7 @@ use super::rules::{Known, Rulebook};
 use super::search::quotes_arguments;
 use super::stopwatch::Stopwatch;
 use super::trace::{Effect, Facts, Tie, Trace, as_bytes};
-use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, replay};
+use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, outline, replay};
 use crate::journal::{self, Record};
 use crate::observe::Failure;
 use crate::signals;
@@ -144,15 +144,14 @@ impl Runner {
             kept,
         };
         if !nested {
-            journal::append(
-                &self.cache,
-                Record {
-                    causes,
-                    remarks,
-                    cost,
-                    ..record(step, &outcome, start, stopwatch.elapsed())
-                },
-            );
+            let record = Record {
+                causes,
+                remarks,
+                cost,
+                ..record(step, &outcome, start, stopwatch.elapsed())
+            };
+            outline::note_step(step, &outcome, &record);
+            journal::append(&self.cache, record);
         }
         Ok(outcome)
     }
