@@ -199,6 +199,14 @@ const fn copies(from: Argument, to: Argument) -> Meaning {
 /// `FICLONE` and `FICLONERANGE`, by which `cp` fills a file without writing to it.
 pub(super) const CLONING: [u32; 2] = [0x4004_9409, 0x4020_940d];
 
+/// The `ioctl`s that only ask about a terminal.
+pub(super) const TERMINAL_QUERIES: [u32; 4] = [
+    libc::TCGETS as u32,
+    libc::TCGETS2 as u32,
+    libc::TIOCGWINSZ as u32,
+    libc::TIOCGPGRP as u32,
+];
+
 /// The row for a call number of this machine's architecture.
 pub(super) fn native_row(number: u32) -> Option<&'static Row> {
     static BY_NUMBER: [Option<&Row>; LAST_KNOWN as usize + 1] = {

@@ -5,7 +5,7 @@ use libc::{
     sock_filter,
 };
 
-use super::calls::{Architecture, Argument, CLONING, LAST_KNOWN, Meaning, Row};
+use super::calls::{Architecture, Argument, CLONING, LAST_KNOWN, Meaning, Row, TERMINAL_QUERIES};
 use super::session::Call;
 
 /// A shell that redirects its standard input keeps the old one at this descriptor or above.
@@ -13,15 +13,6 @@ const FIRST_SHELL_DESCRIPTOR: u32 = 10;
 
 /// A program has room for 4,096 instructions, and each descriptor takes about 30.
 pub(super) const MOST_INHERITED: usize = 100;
-
-/// The `ioctl`s that only ask about a terminal, or mark a descriptor.
-const IDLE_REQUESTS: [u32; 5] = [
-    libc::TCGETS as u32,
-    libc::TIOCGWINSZ as u32,
-    libc::TIOCGPGRP as u32,
-    libc::FIOCLEX as u32,
-    libc::FIONCLEX as u32,
-];
 
 // Offsets in the kernel's `struct seccomp_data`.
 const NUMBER: u32 = 0;
@@ -107,15 +98,19 @@ impl Filter {
                 Jump(BPF_JEQ, libc::SEEK_CUR as u32, Pass, Stop),
             ]),
             Meaning::DeviceControl => {
-                let queries = IDLE_REQUESTS.map(|request| Jump(BPF_JEQ, request, Pass, NEXT));
-                Some(
-                    [
-                        &[Load(low_half(1))],
-                        &queries[..],
-                        &[Jump(BPF_JGE, 0, Stop, Stop)],
-                    ]
-                    .concat(),
-                )
+                let mut tests = vec![
+                    Load(low_half(1)),
+                    Jump(BPF_JEQ, libc::FIOCLEX as u32, Pass, NEXT),
+                    Jump(BPF_JEQ, libc::FIONCLEX as u32, Pass, NEXT),
+                    // Every step rests on the kinds of these two.
+                    Load(low_half(0)),
+                    Jump(BPF_JEQ, 1, Skip(1), NEXT),
+                    Jump(BPF_JEQ, 2, NEXT, Stop),
+                    Load(low_half(1)),
+                ];
+                tests.extend(TERMINAL_QUERIES.map(|request| Jump(BPF_JEQ, request, Pass, NEXT)));
+                tests.push(Jump(BPF_JGE, 0, Stop, Stop));
+                Some(tests)
             }
             _ => None,
         };

@@ -12,6 +12,7 @@ use super::frame::Frame;
 use super::ledger::{Left, Outcome};
 use super::manifest::Manifest;
 use super::sharing;
+use super::streams::INLETS;
 use super::supervisor::Session;
 use super::tables::INPUT_TIMES;
 use super::trace::{Action, Dating, Effect, Fact, Standing, Trace};
@@ -203,7 +204,7 @@ fn store(
 
     let mut conditions = std::mem::take(&mut frame.conditions);
     let is_unasked =
-        |name: &str| [MACHINE, INPUT_TIMES].contains(&name) && !frame.asked.contains(&name);
+        |name: &str| [MACHINE, INPUT_TIMES, INLETS].contains(&name) && !frame.asked.contains(&name);
     conditions.settings.retain(|(name, _)| !is_unasked(name));
     let mut trace = Trace {
         conditions,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::command::Command;
 use super::disk::{Found, Inode};
 use super::ledger::{Act, Deed, Ledger};
-use super::streams::{Kind, MOST_OUTPUT, Stream, Transcript};
+use super::streams::{INLETS, Kind, MOST_OUTPUT, Stream, Transcript};
 use super::tools::Rules;
 use super::trace::{Conditions, Trace};
 use crate::step::{self, Cause, Refusal};
@@ -109,7 +109,19 @@ impl Frame {
         noted.unwrap_or_else(|refusal| self.refuse(refusal));
     }
 
+    /// Notes that the step can tell what kind of thing a descriptor's file is.
+    pub fn query(&mut self, file: &Found) {
+        if self
+            .streams
+            .iter()
+            .any(|stream| stream.inode == file.inode && stream.is_inlet())
+        {
+            self.ask(INLETS);
+        }
+    }
+
     pub fn read(&mut self, file: &Found) {
+        self.query(file);
         let Some(number) = self.stream(file.inode).map(|stream| stream.number) else {
             return;
         };

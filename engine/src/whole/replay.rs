@@ -18,7 +18,7 @@ use super::frame::Frame;
 use super::ledger::{Act, Deed};
 use super::log::Kind;
 use super::sight::Sight;
-use super::streams::{self, Transcript};
+use super::streams::{self, INLETS, Transcript};
 use super::supervisor::Session;
 use super::tables::INPUT_TIMES;
 use super::tools::{Rule, Rules};
@@ -202,8 +202,11 @@ fn pass_on_facts(session: &Session, thread: Thread, trace: &Trace) {
                     .touch(index, as_path(&fact.path), kind_of(fact));
             }
         }
-        if rests_on(trace, MACHINE) {
-            member.each_live(|frame| frame.ask(MACHINE));
+        for setting in [MACHINE, INLETS]
+            .into_iter()
+            .filter(|setting| rests_on(trace, setting))
+        {
+            member.each_live(|frame| frame.ask(setting));
         }
         if trace.standing != Standing::Vouched {
             member.doubt("is stored only on the strength of two equal runs");

@@ -42,6 +42,8 @@ pub(super) struct Sight {
     /// What the build's log is to say of the call's path, and of its second one.
     pub kinds: [Option<Kind>; 2],
     pub takes_chance: bool,
+    /// It goes by way of one of the process's descriptors.
+    pub names_descriptor: bool,
     /// Why no trace can describe it.
     pub refusal: Option<Refusal>,
 }
@@ -94,6 +96,7 @@ impl Sight {
                     .zip(thread);
                 let (name, thread) = own.ok_or_else(|| Refusal::Device(path.clone()))?;
                 let is_link = name.starts_with(b"fd/") || name.starts_with(b"cwd");
+                self.names_descriptor |= name.starts_with(b"fd/");
                 let link = format!("/proc/{}/{}", thread.0, name.as_bstr());
                 match std::fs::read_link(link) {
                     _ if OWN_FILES.contains(&name) => Ok(None),

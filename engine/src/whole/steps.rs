@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::process::ExitStatus;
 use std::sync::Arc;
 
+use rustix::fs::FileType;
+
 use super::command::{self, Command, Image};
 use super::compiler::Delegation;
 use super::conclusion;
@@ -40,7 +42,13 @@ pub(super) fn execute(session: Arc<Session>, call: Stopped, path: PathBuf, array
     let tool = session.recognizer.identify(&session.options.tools, &file);
     let rules = tool.as_ref().map(|tool| tool.rules_for(&command, true));
     let rules = rules.unwrap_or_default();
-    let is_step = !rules.has(Rule::Quick) && !rules.has(Rule::AlwaysRuns);
+    let is_in_pipeline = || {
+        thread
+            .descriptor_status(0)
+            .is_ok_and(|input| FileType::from_raw_mode(input.st_mode).is_fifo())
+    };
+    let is_quick = rules.has(Rule::Quick) || rules.has(Rule::Filter) && is_in_pipeline();
+    let is_step = !is_quick && !rules.has(Rule::AlwaysRuns);
     let start = Start {
         session,
         thread,
@@ -126,13 +134,10 @@ impl Start {
             .iter()
             .filter_map(|it| Some((it.number, it.input.as_ref()?)));
         let times = Vec::from_iter(inputs.clone().map(|(_, input)| input.found.modified));
-        conditions.settings.extend([
-            (
-                "where its descriptors lead".to_owned(),
-                streams::digest(&streams),
-            ),
-            (INPUT_TIMES.to_owned(), Digest::of(&sealed::encode(&times))),
-        ]);
+        conditions.settings.extend(streams::settings(&streams));
+        conditions
+            .settings
+            .push((INPUT_TIMES.to_owned(), Digest::of(&sealed::encode(&times))));
 
         let mut hasher = Hasher::new();
         let ignored = (&options.ignored_variables, &options.ignored_files);

@@ -17,6 +17,9 @@ use crate::store::{Digest, sealed};
 /// Output beyond this keeps a step out of the cache.
 pub(super) const MOST_OUTPUT: u64 = 16 << 20;
 
+/// The setting that only steps which have asked about an [inlet](Stream::is_inlet) rest on.
+pub(super) const INLETS: &str = "the kind of its standard input";
+
 /// A pipe keeps its bytes in pages, and the first and the last may be part full.
 const PIPE_SLACK: usize = 2 * 4096;
 
@@ -114,7 +117,8 @@ impl Stream {
             inode: found.inode,
             kind,
             flags,
-            sink: (!is_read_only).then_some(number),
+            // A terminal is open for writing on standard input too, which nobody uses.
+            sink: (!is_read_only && number != 0).then_some(number),
             input,
         })
     }
@@ -131,6 +135,13 @@ impl Stream {
             }
             self.sink = self.sink.and(other.sink.or(self.sink));
         }
+    }
+
+    /// Whether it only brings input, of a kind that matters only to a command that asks.
+    ///
+    /// `make -j` gives its own standard input to one job at a time, and an empty pipe to the others.
+    pub fn is_inlet(&self) -> bool {
+        self.sink.is_none() && matches!(self.kind, Kind::Void(_) | Kind::Pipe | Kind::Terminal(..))
     }
 
     /// Whether a write is sure to be taken whole, unless a signal says otherwise.
@@ -154,15 +165,22 @@ impl Input {
     }
 }
 
-/// A digest of all that a command can tell of its descriptors without using them.
-pub(super) fn digest(streams: &[Stream]) -> Digest {
+/// What a command can tell of its descriptors without using them, as settings.
+pub(super) fn settings(streams: &[Stream]) -> [(String, Digest); 2] {
     let describe = |stream: &Stream| {
         let flags = stream.flags & (libc::O_ACCMODE | libc::O_APPEND);
-        (stream.number, stream.kind, flags, stream.sink)
+        (
+            stream.number,
+            (!stream.is_inlet()).then_some((stream.kind, flags, stream.sink)),
+        )
     };
-    Digest::of(&sealed::encode(&Vec::from_iter(
-        streams.iter().map(describe),
-    )))
+    let all = Vec::from_iter(streams.iter().map(describe));
+    let kinds = Vec::from_iter(streams.iter().map(|stream| stream.kind));
+    [
+        ("the kind of a descriptor", sealed::encode(&all)),
+        (INLETS, sealed::encode(&kinds)),
+    ]
+    .map(|(name, value)| (name.to_owned(), Digest::of(&value)))
 }
 
 /// The file that a descriptor of a thread's has open, with its path if it is a regular one.

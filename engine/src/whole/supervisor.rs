@@ -203,6 +203,9 @@ impl Session {
                 .refusal
                 .into_iter()
                 .for_each(|refusal| member.refuse(refusal));
+            if sight.names_descriptor {
+                member.each_live(|frame| frame.ask(streams::INLETS));
+            }
             if sight.takes_chance {
                 member.doubt("read random bytes");
             }
@@ -281,7 +284,7 @@ impl Session {
         self.with(thread, |member| {
             member.each_live(
                 |frame| match frame.stream(file.inode).map(|stream| stream.kind) {
-                    Some(streams::Kind::Pipe) | None => {}
+                    Some(streams::Kind::Pipe) | None => frame.query(&file),
                     Some(_) => frame.read(&file),
                 },
             )
@@ -331,6 +334,13 @@ impl Session {
                 Request::Write(..) => {}
                 Request::Read(descriptor) => {
                     self.note_read(thread, descriptor, !rules.has(Rule::FileTimes))
+                }
+                Request::Query(descriptor) => {
+                    if let Some(file) = streams::target(thread, descriptor, false) {
+                        self.with(thread, |member| {
+                            member.each_live(|frame| frame.query(&file))
+                        });
+                    }
                 }
                 Request::Handle(descriptor) => self.handle(thread, descriptor),
                 Request::Clock(Clock::Usage) => {

@@ -35,6 +35,8 @@ const NO_SCRIPTS: &[&str] = &[
 pub(super) enum Rule {
     /// It is quicker to run than to look up, so it is only ever part of a step.
     Quick,
+    /// The same when its standard input is a pipe, which it is likely to read.
+    Filter,
     /// It decides by the state of the tree, so it is no step.
     AlwaysRuns,
     /// `acd` can serve its calls.
@@ -59,6 +61,7 @@ pub(super) enum Rule {
 
 const RULE_NAMES: &[(&str, Rule)] = &[
     ("quick", Rule::Quick),
+    ("filter", Rule::Filter),
     ("always-runs", Rule::AlwaysRuns),
     ("compiler", Rule::Compiler),
     ("no-chance", Rule::NoChance),

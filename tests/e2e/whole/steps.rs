@@ -71,6 +71,21 @@ fn a_replay_leaves_an_input_where_the_command_stopped_reading() {
 }
 
 #[test]
+fn the_kind_of_standard_input_counts_only_for_a_command_that_asks() {
+    let sandbox = Sandbox::without_links();
+    for (command, asks) in [
+        ("echo text", false),
+        ("cat", true),
+        ("test -p /dev/stdin; echo $?", true),
+    ] {
+        all(&sandbox, command).succeeds();
+        let piped = format!("echo more | {{ odin --all --exec sh -c '{command}'; }}");
+        let run = sandbox.sh(&piped);
+        assert_eq!(super::was_replayed(&run), !asks, "{run}");
+    }
+}
+
+#[test]
 fn output_beyond_a_pipes_room_does_not_hold_up_a_parent_in_vfork() {
     let sandbox = Sandbox::without_links();
     sandbox.write(

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use rustix::io::Errno;
 
-use crate::observe::calls::{Meaning, Row};
+use crate::observe::calls::{Meaning, Row, TERMINAL_QUERIES};
 use crate::observe::process::Thread;
 use crate::observe::session::Call;
 use crate::observe::{Access, Escape, PathCall, Stream, Watcher, WriteMode, decode};
@@ -26,6 +26,8 @@ pub(crate) enum Request {
     },
     Read(i32),
     Write(i32, Source),
+    /// Asks whether a descriptor is a terminal, and of what kind.
+    Query(i32),
     /// Any other use of a descriptor, such as a seek.
     Handle(i32),
     Clock(Clock),
@@ -200,6 +202,9 @@ pub(super) fn decode(call: &Call) -> Vec<Request> {
                 return write.into_iter().chain(read).collect();
             }
             Meaning::SendTo if call.arguments[4] == 0 => Request::Write(int(0), source(call, row)),
+            Meaning::DeviceControl if TERMINAL_QUERIES.contains(&(int(1) as u32)) => {
+                Request::Query(int(0))
+            }
             Meaning::Seek | Meaning::DeviceControl => Request::Handle(int(0)),
             Meaning::ExitProcess => Request::Exit(int(0) as u8),
             _ => return paths(call, row),

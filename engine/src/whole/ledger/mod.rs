@@ -67,7 +67,7 @@ impl Act {
 #[derive(Default)]
 pub(super) struct Ledger {
     entries: HashMap<BString, Entry>,
-    /// The times that the step has seen on its own files, and may have copied.
+    /// The times of writing that the step has seen on its own files, and may have copied.
     own_times: HashSet<Time>,
 }
 
@@ -257,7 +257,12 @@ impl Ledger {
             let source = BString::from(self.source(path).unwrap_or(path));
             self.entry(&source).contents = act.contents;
         }
-        if act.shows_time() && self.is_own(path) {
+        let timing = self
+            .entry(path)
+            .change
+            .as_ref()
+            .and_then(|change| change.timing);
+        if act.shows_time() && self.is_own(path) && timing != Some(Timing::Given) {
             self.own_times.insert(found.modified);
         }
         match &act.deed {
