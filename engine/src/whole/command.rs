@@ -172,8 +172,8 @@ pub(super) fn is_as_we_are(status: &[u8]) -> bool {
 }
 
 impl Image {
-    /// Gives nothing if the `execve` is bound to fail, as most of a search along `PATH` does.
-    pub fn of(program: &Path, directory: &Path) -> Option<Self> {
+    /// It ends where the kernel would give up.
+    pub fn of(program: &Path, directory: &Path) -> Self {
         let mut image = Self {
             paths: Vec::new(),
             scripts: Vec::new(),
@@ -181,11 +181,12 @@ impl Image {
         };
         let mut path = program.to_owned();
         for _ in 0..=MOST_INTERPRETERS {
-            let found = Walk::of(as_bytes(&path), true).found()?.clone();
-            let runs = found.is_file() && found.rights()?.mode & 0o111 != 0;
-            let format = runs.then(|| loader::format_of(found.as_path()))?;
+            let found = Walk::of(as_bytes(&path), true).found().cloned();
             image.paths.push(path);
-            match format {
+            let Some(found) = found.filter(Found::is_runnable) else {
+                break;
+            };
+            match loader::format_of(found.as_path()) {
                 Ok(Format::Script { interpreter }) => path = directory.join(interpreter),
                 Ok(Format::Native { loader }) => {
                     image
@@ -198,6 +199,6 @@ impl Image {
             }
             image.scripts.push(found);
         }
-        Some(image)
+        image
     }
 }

@@ -15,6 +15,7 @@ use super::sharing;
 use super::streams::INLETS;
 use super::supervisor::Session;
 use super::tables::INPUT_TIMES;
+use super::tools::Rule;
 use super::trace::{Action, Dating, Effect, Fact, Standing, Trace};
 use crate::journal::{self, Record};
 use crate::signals;
@@ -177,6 +178,10 @@ fn store(
     outputs.extend(left.iter().map(|one| one.effect.clone()));
     let offsets = offsets(frame)?;
     let transcript = sealed::encode(&frame.transcript);
+    // A script can piece together the word by which it asks for the time.
+    if frame.rules.has(Rule::IdleClock) && has_date(frame.command.started, outputs, &transcript) {
+        return Err(Refusal::Clock);
+    }
     let result = result_digest(session, outputs, &transcript, &offsets);
     let agrees = frame
         .precedent
@@ -290,6 +295,29 @@ fn confirm(session: &Session, facts: &mut [Fact], left: &[Left]) -> Result<(), R
         }
     }
     Ok(())
+}
+
+/// Whether the output, or a small file, has the run's day or the first digits of its seconds.
+fn has_date(start: SystemTime, effects: &[Effect], transcript: &[u8]) -> bool {
+    let forms = [start, SystemTime::now()].map(|time| {
+        let since = time
+            .duration_since(SystemTime::UNIX_EPOCH)
+            .unwrap_or_default();
+        let mut day = humantime::format_rfc3339(SystemTime::UNIX_EPOCH + since).to_string();
+        day.truncate("YYYY-MM-DD".len());
+        [day, (since.as_secs() / 1000).to_string()]
+    });
+    let files = effects.iter().filter_map(|effect| match &effect.contents {
+        Some(Blob::Inline(bytes)) => Some(bytes.as_slice()),
+        _ => None,
+    });
+    let mut texts = files.chain([transcript]);
+    texts.any(|text| {
+        forms
+            .as_flattened()
+            .iter()
+            .any(|form| text.contains_str(form))
+    })
 }
 
 fn has_attributes(path: &[u8]) -> bool {

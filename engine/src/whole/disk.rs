@@ -141,6 +141,10 @@ impl Found {
         matches!(self.shape, Shape::File { .. })
     }
 
+    pub fn is_runnable(&self) -> bool {
+        matches!(self.shape, Shape::File { rights, .. } if rights.mode & 0o111 != 0)
+    }
+
     pub fn is_folder(&self) -> bool {
         matches!(self.shape, Shape::Folder(_))
     }

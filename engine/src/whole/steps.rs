@@ -31,9 +31,7 @@ const SET_ID_BITS: u32 = 0o6000;
 pub(super) fn execute(session: Arc<Session>, call: Stopped, path: PathBuf, arrays: [u64; 2]) {
     let thread = call.thread();
     let walk = Walk::of(as_bytes(&path), true);
-    let runs =
-        |file: &&Found| file.is_file() && file.rights().is_some_and(|it| it.mode & 0o111 != 0);
-    let Some(file) = walk.found().filter(runs).cloned() else {
+    let Some(file) = walk.found().filter(|file| file.is_runnable()).cloned() else {
         return session.observe(thread, &path, true, &Operation::Probe);
     };
     let Some(command) = Command::read(thread, path, arrays[0], arrays[1]) else {
@@ -251,18 +249,10 @@ impl Start {
         let (session, thread, command) = (&self.session, self.thread, &self.command);
         self.warn_of_set_id();
         let image = Image::of(&command.program, &command.directory);
-        let paths = image
-            .as_ref()
-            .map_or(std::slice::from_ref(&command.program), |it| &it.paths);
-        for path in paths {
+        for path in &image.paths {
             session.observe(thread, path, true, &Operation::Execute);
         }
-        let Some(Image {
-            scripts,
-            executable: Some(executable),
-            ..
-        }) = &image
-        else {
+        let (scripts, Some(executable)) = (&image.scripts, &image.executable) else {
             session.with(thread, |member| {
                 member.grant(None, Rules::default(), Rules::default())
             });

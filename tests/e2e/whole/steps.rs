@@ -49,6 +49,23 @@ fn a_script_that_only_tests_for_files_is_replayed_in_a_fresh_tree() {
 }
 
 #[test]
+fn a_missing_interpreter_is_an_input() {
+    let sandbox = Sandbox::without_links();
+    sandbox
+        .script("job", "echo ran")
+        .bare("sed -i '1s/.*/#!shell/' job")
+        .succeeds();
+    for round in 0..2 {
+        if round == 1 {
+            let_a_second_pass();
+        }
+        all(&sandbox, "./job 2>/dev/null; true").stdout("");
+    }
+    sandbox.bare("ln -s /bin/sh shell").succeeds();
+    all(&sandbox, "./job 2>/dev/null; true").stdout("ran\n");
+}
+
+#[test]
 fn a_replay_keeps_the_order_of_times() {
     let sandbox = Sandbox::without_links();
     let command = "echo >z; sleep .02; echo >a; sleep .02; echo >m";
@@ -78,9 +95,9 @@ fn the_kind_of_standard_input_counts_only_for_a_command_that_asks() {
         ("cat", true),
         ("test -p /dev/stdin; echo $?", true),
     ] {
-        all(&sandbox, command).succeeds();
-        let piped = format!("echo more | {{ odin --all --exec sh -c '{command}'; }}");
-        let run = sandbox.sh(&piped);
+        let build = format!("odin --all --exec sh -c '{command}'");
+        sandbox.sh(&build).succeeds();
+        let run = sandbox.sh(&format!("echo more | {build}"));
         assert_eq!(super::was_replayed(&run), !asks, "{run}");
     }
 }
@@ -127,6 +144,7 @@ fn scripts_that_ask_for_the_time_are_not_stored() {
         "bash -c 'printf \"%(%Y)T\" -1'",
         "echo 'echo $((EPOCHSECONDS / 999999))' >s; bash s",
         "echo 'echo $((EPOCHSECONDS / 999999))' | bash",
+        "bash -c 'name=EPOCH; eval echo \\$${name}SEC\"\"ONDS'",
         "perl -e 'print int(time / 999999)'",
         "echo __DATE__ | cc -E -",
         "perl -e 'print int($^T / 999999)'",
