@@ -10,10 +10,10 @@ pub const FILE_SIZE: usize = 64 << 20;
 pub const DENSE_FILE_SIZE: usize = 16 << 20;
 
 /// How many words and signs an Odinfile or a list may hold. The lines of texts do not count.
-pub(crate) const TOKENS: usize = 12_000_000;
+pub(crate) const TOKENS: usize = 20_000_000;
 
 /// How many statements those may make up, and how many of them one statement may hold.
-pub(crate) const STATEMENTS: usize = 2_000_000;
+pub(crate) const STATEMENTS: usize = 4_000_000;
 pub(crate) const STATEMENT_TOKENS: usize = 2_000_000;
 
 /// How deep parentheses, blocks and hooks may nest.
