@@ -20,6 +20,8 @@ pub(super) struct Evaluation<'a> {
     call: &'a Call<'a>,
     graph: Arc<Graph>,
     evaluator: Evaluator,
+    /// Parts need a temporary folder, which must go before a signal ends us. So this is dropped last.
+    held: Option<signals::Held>,
 }
 
 impl<'a> Evaluation<'a> {
@@ -29,6 +31,7 @@ impl<'a> Evaluation<'a> {
             call,
             graph,
             evaluator,
+            held: None,
         }
     }
 
@@ -83,6 +86,7 @@ impl<'a> Evaluation<'a> {
     fn in_parts(&mut self, goals: Vec<Goal>) -> Result<ExitStatus, &'static str> {
         let goals: Option<Vec<_>> = goals.into_iter().map(|goal| self.resolve(goal)).collect();
         let goals = goals.ok_or(NO_ROUTE)?;
+        self.held = Some(signals::hold());
         let built = if self.call.is_ordered() {
             self.in_turn(goals)?
         } else {

@@ -18,6 +18,8 @@ use crate::signals;
 
 /// How long a spinning observer stays awake. Calls come in bursts, with gaps shorter than this.
 const SPIN: Duration = Duration::from_micros(300);
+/// How long the other processes of an interrupted tool are waited for.
+const GRACE: Duration = Duration::from_millis(500);
 
 /// A system call that waits for our answer.
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
@@ -137,6 +139,8 @@ pub(super) fn attend(
         }
     };
     drop((processor, registration));
+    let is_interrupted = status.code().is_none() && signals::received().is_some();
+    let alone = alone || is_interrupted && await_others(observer, &mut capture, watcher);
     capture.drain([PollFlags::IN; 2], |stream, bytes| {
         watcher.output(stream, bytes)
     });
@@ -151,6 +155,26 @@ pub(super) fn attend(
         watcher.escaped(Escape::Killed);
     }
     Ok(status)
+}
+
+/// Gives the rest of an interrupted tool's processes a moment to end, and says whether they have.
+/// Until then they may still make files.
+fn await_others(
+    observer: &mut dyn Observer,
+    capture: &mut Capture,
+    watcher: &mut dyn Watcher,
+) -> bool {
+    let start = Instant::now();
+    while let Some(left) = GRACE.checked_sub(start.elapsed()) {
+        let receive = |stream, bytes: &[u8]| watcher.output(stream, bytes);
+        match next_event(observer, capture, Wait::AtMost(left), receive) {
+            Ok(Event::Call(_)) => _ = observer.resume(),
+            Ok(Event::Nothing | Event::Ended { .. }) => {}
+            Ok(Event::AllEnded) => return true,
+            Err(_) => break,
+        }
+    }
+    false
 }
 
 /// Waits for something to happen, and passes on the output that came before it.

@@ -1,42 +1,42 @@
 //! Signals reach the tool, and we end as it does.
 
 use std::fs;
-use std::os::fd::OwnedFd;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
-use std::path::Path;
 use std::process::{Child, Stdio};
+use std::thread;
+use std::time::Duration;
 
-use odin_engine::eval::processors;
 use odin_tests::Sandbox;
-use rustix::fs::{Mode, OFlags};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
 
-use super::wait_until;
+use super::dice::Dice;
+use super::{project, setting, wait_until};
 
 const OBSERVERS: [&str; 3] = ["seccomp", "ptrace", "none"];
 
-/// Whether a process still lives in the group that `leader` was started in.
-fn group_lives(leader: &Child) -> bool {
+/// The names of the processes that live in the group that `leader` was started in.
+fn programs_in_group(leader: &Child) -> Vec<String> {
     let group = leader.id().to_string();
+    let name_if_member = |status: String| {
+        let (name, rest) = status.split_once(" (")?.1.rsplit_once(") ")?;
+        let fields: Vec<_> = rest.split(' ').collect();
+        (fields[0] != "Z" && fields[2] == group).then(|| name.to_owned())
+    };
     fs::read_dir("/proc")
         .unwrap()
         .filter_map(|entry| fs::read_to_string(entry.ok()?.path().join("stat")).ok())
-        .any(|status| {
-            status.rsplit_once(") ").is_some_and(|(_, rest)| {
-                let fields: Vec<_> = rest.split(' ').collect();
-                fields[0] != "Z" && fields[2] == group
-            })
-        })
+        .filter_map(name_if_member)
+        .collect()
 }
 
 /// A compile, as a job of its own, in which each source waits for ever on a header.
 struct StuckCompile {
     sandbox: Sandbox,
     job: Child,
-    _header_writers: Vec<OwnedFd>,
 }
 
 impl StuckCompile {
+    /// Returns as soon as the compiler proper has started, wherever it then is.
     fn start(observer: &str, sources: &[&str]) -> Self {
         let sandbox = Sandbox::new();
         for source in sources {
@@ -56,16 +56,10 @@ impl StuckCompile {
             .stderr(Stdio::null())
             .spawn()
             .unwrap();
-        // An earlier signal may catch cc1 opening its output, which gcc's clean-up then misses.
-        let running = sources.iter().take(processors());
-        let writers = running.map(|source| open_once_read(&sandbox.path(format!("{source}.h"))));
-        let _header_writers = writers.collect();
-        assert!(group_lives(&job));
-        Self {
-            _header_writers,
-            sandbox,
-            job,
-        }
+        wait_until("the compiler runs", || {
+            programs_in_group(&job).iter().any(|name| name == "cc1")
+        });
+        Self { sandbox, job }
     }
 
     fn pid(&self) -> Pid {
@@ -75,7 +69,9 @@ impl StuckCompile {
     #[track_caller]
     fn assert_ends_by(mut self, signal: Signal) {
         assert_eq!(self.job.wait().unwrap().signal(), Some(signal.as_raw()));
-        wait_until("no process is left", || !group_lives(&self.job));
+        wait_until("no process is left", || {
+            programs_in_group(&self.job).is_empty()
+        });
         // gcc itself does not clean up after this one.
         if signal != Signal::QUIT {
             assert_eq!(self.sandbox.list("../tmp"), [""; 0]);
@@ -83,17 +79,6 @@ impl StuckCompile {
         let again = "rm a.c.h; touch a.c.h; gcc -c a.c";
         self.sandbox.sh(again).succeeds();
     }
-}
-
-/// The writing end of a FIFO, as soon as it has a reader.
-fn open_once_read(fifo: &Path) -> OwnedFd {
-    let flags = OFlags::WRONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    let mut writer = None;
-    wait_until("the compiler opens its header", || {
-        writer = rustix::fs::open(fifo, flags, Mode::empty()).ok();
-        writer.is_some()
-    });
-    writer.unwrap()
 }
 
 #[test]
@@ -121,6 +106,27 @@ fn a_signal_ends_compiles_that_run_side_by_side() {
     let compile = StuckCompile::start("seccomp", &["a.c", "b.c"]);
     kill_process(compile.pid(), Signal::TERM).unwrap();
     compile.assert_ends_by(Signal::TERM);
+}
+
+#[test]
+fn a_signal_at_any_moment_leaves_no_temporary_file() {
+    let sandbox = project();
+    sandbox.write("b.c", "int b;\n");
+    let mut dice = Dice(1);
+    for round in 0..setting("TRUST_SIGNALS", 40) {
+        let mut command = sandbox.command("gcc");
+        let mut job = (command.args(["a.c", "b.c", &format!("-DROUND={round}")]))
+            .process_group(0)
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        while sandbox.list("../tmp").is_empty() && job.try_wait().unwrap().is_none() {}
+        thread::sleep(Duration::from_micros(dice.below(1 << (round % 17))));
+        // The job may be over.
+        let _ = kill_process_group(Pid::from_child(&job), Signal::TERM);
+        job.wait().unwrap();
+        assert_eq!(sandbox.list("../tmp"), [""; 0], "round {round}");
+    }
 }
 
 #[test]

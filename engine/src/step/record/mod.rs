@@ -12,11 +12,13 @@
 mod confirm;
 mod evidence;
 mod judge;
+mod leftovers;
 mod log;
 mod policy;
 mod recorder;
 
 use std::io;
+use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::ExitStatus;
 use std::time::SystemTime;
@@ -34,6 +36,7 @@ use super::rules::{Known, Rule, RuleSet, any_matches};
 use super::trace::{Action, Facts, Trace};
 use super::{Observed, Output, Refusal, Stdin, Step, Transcript};
 use crate::observe::Options;
+use crate::signals;
 use crate::store::{Cache, Digests, open_regular};
 
 /// How each note starts that tells `--why` of the policy. These are not counted in statistics.
@@ -132,6 +135,9 @@ impl<'a> Subject<'a> {
         };
         self.with_case(&log, &disk, transcript, |case| {
             let mut verdict = judge::judge(&log, ending, case);
+            if status.signal().is_some() && signals::received().is_some() {
+                leftovers::remove(&verdict.view, case.policy);
+            }
             let mut outputs = Vec::new();
             let trace = std::mem::replace(&mut verdict.trace, Err(Refusal::Signal));
             let trace = trace.and_then(|mut trace| {
