@@ -11,6 +11,7 @@ mod random;
 mod signals;
 mod streaming;
 mod traps;
+mod upgrade;
 mod upkeep;
 
 use std::thread;
