@@ -24,7 +24,7 @@ impl<'a> Compiler<'a> {
     /// The real compiler and the word that it was found by, or else what to tell the user.
     pub fn find(self, directory: &Path) -> Result<(&'a OsStr, Program), String> {
         let (name, found) = match self {
-            Self::Named(name) => (name, find(name, |name| Program::find(name, directory))),
+            Self::Named(name) => (name, find(name, |name| named(name, directory))),
             Self::BehindLink(name) => (
                 name,
                 find(name, |name| Program::find_behind_link(name, directory)),
@@ -37,6 +37,18 @@ impl<'a> Compiler<'a> {
         };
         found.ok_or_else(|| format!("cannot find a real `{}`{place}", name.display()))
     }
+}
+
+/// A compiler is given its path as its name: it seeks its own files from there, and along `PATH`
+/// it would find our link. Any other tool keeps the name that the caller used.
+fn named(name: &OsStr, directory: &Path) -> Option<Program> {
+    let program = Program::find(name, directory)?;
+    let is_first_on_path = || which::which(name).is_ok_and(|first| first == program.path);
+    let keeps_name = !name.as_bytes().contains(&b'/') && !is_compiler_name(name);
+    Some(match keeps_name && is_first_on_path() {
+        true => program.called(name),
+        false => program,
+    })
 }
 
 /// Whether a shipped description serves this call name.

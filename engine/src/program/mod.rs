@@ -5,6 +5,7 @@ mod callers;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -25,6 +26,8 @@ pub struct Program {
     pub path: PathBuf,
     /// The path with its links resolved.
     file: PathBuf,
+    /// What it sees as its own name, if not its path.
+    pub(crate) call_name: Option<OsString>,
 }
 
 /// Where on `PATH` a search begins.
@@ -67,6 +70,13 @@ impl Program {
         CACHES.iter().any(|cache| path.ends_with(cache))
     }
 
+    /// Has it see `name` as its own, as when a shell starts it. Its messages may quote that.
+    #[must_use]
+    pub fn called(self, name: &OsStr) -> Program {
+        let call_name = Some(name.into());
+        Program { call_name, ..self }
+    }
+
     /// The variable by which a link that this program calls can tell that it would go in circles.
     pub(crate) fn mark(&self, arguments: &[impl AsRef<OsStr>]) -> (OsString, OsString) {
         callers::mark(&self.file, arguments)
@@ -76,12 +86,17 @@ impl Program {
     pub fn command(&self, arguments: &[OsString]) -> Command {
         let mut command = Command::new(&self.path);
         command.args(arguments).envs([self.mark(arguments)]);
+        command.arg0(self.call_name.as_deref().unwrap_or(self.path.as_ref()));
         command
     }
 
     fn at(path: PathBuf) -> Option<Program> {
         let file = path.canonicalize().ok()?;
-        Some(Program { path, file })
+        Some(Program {
+            path,
+            file,
+            call_name: None,
+        })
     }
 }
 

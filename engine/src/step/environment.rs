@@ -13,9 +13,10 @@ use rustix::process::{Resource, getrlimit};
 use rustix::termios::{isatty, tcgetwinsize};
 
 use super::distributed::credentials::is_credential;
+use super::metadata::Metadata;
 use super::toolchain::matches_any;
 use super::trace::{Tie, as_bytes, as_path};
-use super::{Console, Step, Stream, Transcript};
+use super::{Console, Stdin, Step, Stream, Transcript};
 use crate::store::{Digest, Hasher};
 
 /// Set for every observed tool. A process tree has one observer, so a call inside it just runs.
@@ -147,6 +148,18 @@ pub(super) fn terminal_digest(step: &Step, stdout: bool, stderr: bool) -> Digest
         }
     }
     hasher.finish()
+}
+
+/// What a program can learn, without reading it, of a file that is our standard input and its own.
+/// `wc -c` asks for no more than the size.
+pub(super) fn inherited_input(step: &Step) -> Option<Digest> {
+    let input = matches!(step.stdin, Stdin::Inherit).then(rustix::stdio::stdin)?;
+    let stat = rustix::fs::fstat(input).ok()?;
+    let is_file = rustix::fs::FileType::from_raw_mode(stat.st_mode).is_file();
+    let position = is_file.then(|| rustix::fs::tell(input).ok())??;
+    let mut hasher = Hasher::new();
+    hasher.field(Metadata::of(&stat).digest().as_bytes());
+    Some(hasher.field(&position.to_le_bytes()).finish())
 }
 
 pub(super) fn umask() -> u32 {

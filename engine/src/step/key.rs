@@ -100,11 +100,10 @@ impl Key {
     /// The key that the same step, with the same inputs, has in another scope.
     pub fn in_scope(&self, step: &Step, observed: &Observed, scope: Scope<'_>) -> Self {
         let mut list = self.ingredients.clone();
-        list.retain(|ingredient| {
-            !matches!(
-                ingredient,
-                Ingredient::Variable(..) | Ingredient::Setting(Setting::Package, _)
-            )
+        list.retain(|ingredient| match ingredient {
+            Ingredient::Variable(..) | Ingredient::Setting(Setting::Package, _) => false,
+            Ingredient::Setting(Setting::Stdin, _) => !matches!(step.stdin, Stdin::Inherit),
+            _ => true,
         });
         Self::with_scope(list, step, observed, scope)
     }
@@ -124,6 +123,10 @@ impl Key {
                 as_bytes(&name).into(),
                 Digest::of(as_bytes(&value)),
             ));
+        }
+        if listed.is_none() {
+            let input = environment::inherited_input(step);
+            list.extend(input.map(|digest| Ingredient::Setting(Setting::Stdin, digest)));
         }
         let flags = [
             scope.is_listed,

@@ -71,6 +71,7 @@ impl Bindings<'_> {
 
         let mut step = Step::new(program.path.clone(), arguments, physical);
         step.kind = template.kind;
+        step.call_name.clone_from(&program.call_name);
         step.places.extend(self.output.clone());
         let reads = template.reads.iter().flat_map(|term| self.items(term));
         let words = reads.filter(|item| matches!(item, Item::Word(_)));

@@ -1,5 +1,6 @@
 //! How a task asks for other objects, and what it may know of its own.
 
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 
 use bstr::BString;
@@ -249,6 +250,16 @@ impl Task<'_> {
             None if self.evaluator.is_source(object.id) => (path.clone(), 1),
             None => (self.objects().name(object.id.into()).into(), 1),
         };
+        if path
+            .metadata()
+            .is_ok_and(|found| found.file_type().is_fifo())
+        {
+            // Opening it would wait for a writer, and it could not be read a second time.
+            return Err(Halt::error(format!(
+                "{} is a named pipe, not a file",
+                name.display()
+            )));
+        }
         let source = Source::read_as(&path, &name).map_err(|fault| self.unreadable(fault))?;
         Ok(source.starting_at_line(line))
     }

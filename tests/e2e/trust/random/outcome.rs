@@ -52,7 +52,7 @@ impl Outcome {
                 "standard output".into(),
                 digest(&run.output.stdout) + "\n" + run.out(),
             ),
-            ("standard error".into(), without_temporary_names(run.err())),
+            ("standard error".into(), without_incidental_names(run.err())),
         ]);
         for (path, time) in times(&checkout) {
             let was_written = before.get(&path) != Some(&time);
@@ -106,9 +106,11 @@ fn digest(bytes: &[u8]) -> String {
     format!("{:016x}", hasher.finish())
 }
 
-/// The linker quotes the names of temporary files, which differ on every run.
-fn without_temporary_names(messages: &str) -> String {
-    let is_temporary = |word: &str| word.contains("$ROOT/tmp/") || word.contains("/tmp/cc");
+/// The linker quotes the names of temporary files, which differ on every run. `gcc -v` shows that
+/// it was started by its path.
+fn without_incidental_names(messages: &str) -> String {
+    let marks = ["$ROOT/tmp/", "/tmp/cc", "COLLECT_GCC="];
+    let is_incidental = |word: &str| marks.iter().any(|mark| word.contains(mark));
     let words = messages.split_inclusive([' ', '\n']);
-    words.filter(|word| !is_temporary(word)).collect()
+    words.filter(|word| !is_incidental(word)).collect()
 }

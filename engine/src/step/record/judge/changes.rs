@@ -28,6 +28,8 @@ impl Changes {
             change.mode = ModeOrigin::Set(process);
             return;
         }
+        let last = pass.walk(path, false).end;
+        let is_through_link = call.follow && matches!(pass.view.entry(last).last, State::Link(..));
         let walk = pass.walk(path, call.follow);
         let entry = pass.view.entry(walk.end);
         let is_own = entry.change.is_some();
@@ -56,6 +58,17 @@ impl Changes {
                 pass.refusals.add(Refusal::Device(as_bytes(path).into()))
             }
             _ if entry.is_of_kernel() => unusual(pass, path),
+            // `as` and `ld` write through a link or replace it, by what they find at its end.
+            (Operation::Write(_), _)
+                if is_through_link
+                    && pass
+                        .case
+                        .policy
+                        .grantor(process, Rule::OwnOutputs)
+                        .is_some() =>
+            {
+                unusual(pass, path)
+            }
 
             // Others may be appending too.
             (Operation::Write(mode), _) if mode.append && !mode.truncate && !is_own => {
