@@ -117,9 +117,12 @@ fn ending(view: &View<'_>, entry: &Entry, change: &Change, case: &Case<'_>) -> E
         (State::File(before), State::File(_)) if !is_untouched && before.links == 1 => {
             // A mode that is set on an old file may be worked out from the one that it had.
             let inherits = !change.removed && !matches!(change.mode, ModeOrigin::Asked(..));
+            // The old file's mode says nothing of the one that a new file would be given.
+            let follows_umask = case.policy.grantor(change.process, Rule::UmaskModes);
+            let copies_old_mode = !change.removed && follows_umask.is_none();
             match inherits && before.permissions() != 0o666 & !case.surroundings.umask {
                 true => Ending::Unexplained,
-                false => differs(false),
+                false => differs(copies_old_mode),
             }
         }
         (State::Absent, State::File(after)) if after.links == 1 => differs(change.exclusive),
