@@ -383,7 +383,9 @@ impl Member<'_> {
         self.run.rules = before.without(rules).union(self.run.granted);
         let ended = before.without(self.run.rules);
         let clock_rules = [Rule::IdleClock, Rule::IdleTimers, Rule::IdleFirstRead];
-        if clock_rules.into_iter().any(|rule| ended.has(rule)) {
+        if clock_rules.into_iter().any(|rule| ended.has(rule))
+            && !self.run.rules.has(Rule::IdleClock)
+        {
             self.refuse(Refusal::Clock);
         }
         if ended.has(Rule::NoChance) {

@@ -68,7 +68,7 @@ fn try_seed(seed: u64) -> (u32, u32) {
     let [first, second, third] = [(); 3].map(|()| commands(&mut dice, 2));
     sandbox.script(
         "outer",
-        &format!("{first}; ../inner; {second}; ../other | cat; {third}"),
+        &format!("{first}; ../inner; {second}; ../other 2>&1 | cat; {third}"),
     );
     sandbox.write(
         "Makefile",
