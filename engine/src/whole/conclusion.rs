@@ -179,7 +179,10 @@ fn store(
     let offsets = offsets(frame)?;
     let transcript = sealed::encode(&frame.transcript);
     // A script can piece together the word by which it asks for the time.
-    if frame.rules.has(Rule::IdleClock) && has_date(frame.command.started, outputs, &transcript) {
+    let shows_clock = || {
+        has_date(frame.command.started, outputs, &transcript) || sets_recent_time(outputs, &facts)
+    };
+    if frame.rules.has(Rule::IdleClock) && shows_clock() {
         return Err(Refusal::Clock);
     }
     let result = result_digest(session, outputs, &transcript, &offsets);
@@ -250,10 +253,7 @@ fn store(
 
 /// Checks what the ledger cannot know.
 fn confirm(session: &Session, facts: &mut [Fact], left: &[Left]) -> Result<(), Refusal> {
-    let now = SystemTime::UNIX_EPOCH
-        .elapsed()
-        .unwrap_or_default()
-        .as_nanos() as Time;
+    let now = disk::now();
     for fact in facts {
         // What a program makes of a time to come changes when it has come.
         if fact.size_and_time.is_some_and(|(_, time)| time > now) {
@@ -318,6 +318,21 @@ fn has_date(start: SystemTime, effects: &[Effect], transcript: &[u8]) -> bool {
             .iter()
             .any(|form| text.contains_str(form))
     })
+}
+
+/// Whether a time that was set may be one such as `touch -d 12:00` gives, which moves with the day.
+fn sets_recent_time(effects: &[Effect], facts: &[Fact]) -> bool {
+    const YEAR: Time = 366 * 24 * 3600 * disk::SECOND;
+
+    let is_copied = |time| {
+        facts
+            .iter()
+            .any(|fact| fact.size_and_time.is_some_and(|it| it.1 == time))
+    };
+    let is_recent = |time: Time| (time - disk::now()).abs() < YEAR && !is_copied(time);
+    effects
+        .iter()
+        .any(|effect| matches!(effect.dating, Dating::Exact(time) if is_recent(time)))
 }
 
 fn has_attributes(path: &[u8]) -> bool {

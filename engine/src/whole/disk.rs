@@ -182,6 +182,11 @@ impl Found {
     }
 }
 
+pub(super) fn now() -> Time {
+    let since = std::time::SystemTime::UNIX_EPOCH.elapsed();
+    since.unwrap_or_default().as_nanos() as Time
+}
+
 pub(super) fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }

@@ -6,7 +6,7 @@ use std::fs::{self, File, Permissions};
 use std::io::{self, Read, Seek};
 use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use rustix::fs::{Access, AtFlags, CWD, Timespec, Timestamps, UTIME_NOW, UTIME_OMIT};
 use rustix::io::Errno;
@@ -248,10 +248,7 @@ impl Replay<'_> {
     fn change_files(&mut self) -> Result<(), (PathBuf, io::Error)> {
         type Pass<'a> = fn(&mut Replay<'a>, &Effect, &Path) -> io::Result<()>;
 
-        let start = SystemTime::UNIX_EPOCH
-            .elapsed()
-            .unwrap_or_default()
-            .as_nanos() as Time;
+        let start = disk::now();
         let effects = &self.trace.effects;
         let fault = |effect: &Effect| {
             let path = as_path(&effect.path).to_owned();

@@ -257,6 +257,11 @@ impl Session {
             return true;
         };
         let standing = self.with(thread, |member| {
+            // It may be a truncation, which no append can stand for.
+            let may_cut = matches!(source, Source::Unknown);
+            if may_cut && member.any_live(|frame| frame.ledger.is_appended_to(&file.path)) {
+                member.refuse(Refusal::UnusualWrite(file.path.clone()));
+            }
             let is_output = member.any_live(|frame| frame.stream(file.inode).is_some());
             (is_output, member.run.tool.is_some())
         });
@@ -278,10 +283,11 @@ impl Session {
 
     /// A seek or the like, which a replay can repeat only on an input.
     fn handle(&self, thread: Thread, descriptor: i32) {
-        let Some(file) = streams::target(thread, descriptor, false) else {
+        let Some(file) = streams::target(thread, descriptor, true) else {
             return;
         };
         self.with(thread, |member| {
+            member.learn_length(&file.path);
             member.each_live(
                 |frame| match frame.stream(file.inode).map(|stream| stream.kind) {
                     Some(streams::Kind::Pipe) | None => frame.query(&file),
@@ -335,6 +341,7 @@ impl Session {
                 Request::Read(descriptor) => {
                     self.note_read(thread, descriptor, !rules.has(Rule::FileTimes))
                 }
+                Request::Query(_) if rules.has(Rule::AnyInput) => {}
                 Request::Query(descriptor) => {
                     if let Some(file) = streams::target(thread, descriptor, false) {
                         self.with(thread, |member| {

@@ -327,6 +327,9 @@ impl Member<'_> {
                 !matches!(act.deed, Deed::Write(_)) || !act.found.exists(),
             );
         }
+        if matches!(act.deed, Deed::Write(_)) && !self.run.rules.has(Rule::FileTimes) {
+            self.learn_length(path);
+        }
         if act.shows_time() {
             self.examine(path);
         }
@@ -346,13 +349,24 @@ impl Member<'_> {
             self.run.rules.has(Rule::RecordsTimes),
             self.run.name.clone(),
         );
-        self.each_live(|frame| match frame.ledger.is_own(path) {
-            true if records => {
+        self.each_live(|frame| {
+            // A file that the step has added to still shows its old size.
+            frame.ledger.learn_time(path);
+            if frame.ledger.is_own(path) && records {
                 frame.refuse(Refusal::Clock);
                 frame.culprit = Some(name.clone());
+            } else if frame.ledger.is_own(path) {
+                frame.doubt(|| format!("{name} could see the time of a new file"));
             }
-            true => frame.doubt(|| format!("{name} could see the time of a new file")),
-            false => frame.ledger.learn_time(path),
+        });
+    }
+
+    /// The program can tell how long a file was that the step appends to.
+    pub fn learn_length(&mut self, path: &BString) {
+        self.each_live(|frame| {
+            if frame.ledger.is_appended_to(path) {
+                frame.ledger.learn_time(path);
+            }
         });
     }
 
@@ -390,6 +404,9 @@ impl Member<'_> {
         }
         if ended.has(Rule::NoChance) {
             self.doubt("has a script that may ask for chance or a process id");
+        }
+        if ended.has(Rule::AnyInput) {
+            self.each_live(|frame| frame.ask(super::streams::INLETS));
         }
         if ended.has(Rule::AnyMachine) {
             self.each_live(|frame| frame.ask(super::command::MACHINE));

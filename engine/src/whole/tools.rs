@@ -55,6 +55,8 @@ pub(super) enum Rule {
     Answers,
     /// The machine's name and kernel stay out of what it writes.
     AnyMachine,
+    /// It asks whether its input is a terminal only to decide how to read it.
+    AnyInput,
     /// No promise but a warning: it copies the times of files into what it writes.
     RecordsTimes,
 }
@@ -71,6 +73,7 @@ const RULE_NAMES: &[(&str, Rule)] = &[
     ("idle-first-read", Rule::IdleFirstRead),
     ("answers", Rule::Answers),
     ("any-machine", Rule::AnyMachine),
+    ("any-input", Rule::AnyInput),
     ("records-times", Rule::RecordsTimes),
 ];
 
@@ -136,6 +139,8 @@ struct Grant {
     words: Vec<String>,
     /// It also ends if one of these patterns matches an argument.
     arguments: Vec<OsString>,
+    /// If there are any of these patterns, it holds only if one matches an argument.
+    required: Vec<OsString>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -209,6 +214,7 @@ fn declare(
                 rule,
                 words: Vec::new(),
                 arguments: Vec::new(),
+                required: Vec::new(),
             });
         }
         ("unless-words", [_, ..]) => tool?
@@ -223,12 +229,18 @@ fn declare(
             .ok_or_else(no_rule)?
             .arguments
             .extend(patterns()),
+        ("only-arguments", [_, ..]) => tool?
+            .grants
+            .last_mut()
+            .ok_or_else(no_rule)?
+            .required
+            .extend(patterns()),
         ("rule", _) => return Err("write `rule NAME 'REASON'`".into()),
         ("signature", _) => return Err("write `signature 'TEXT'`".into()),
         ("interpreter", _) => return Err("`interpreter` takes no words".into()),
         (
             "tool" | "log" | "library" | "add-ons" | "harmless" | "unless-words"
-            | "unless-arguments",
+            | "unless-arguments" | "only-arguments",
             _,
         ) => {
             return Err(format!("`{keyword}` needs at least one word"));
@@ -264,7 +276,10 @@ impl Tool {
                 true => false,
                 false => script_is_unseen || texts().any(|text| grant.is_ended_by(text)),
             };
-            !is_ended && !arguments().any(|word| matches_any(&grant.arguments, word))
+            let has = |patterns| arguments().any(|word| matches_any(patterns, word));
+            !is_ended
+                && !has(&grant.arguments)
+                && (grant.required.is_empty() || has(&grant.required))
         };
         self.grants
             .iter()

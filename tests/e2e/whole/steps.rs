@@ -49,6 +49,22 @@ fn a_script_that_only_tests_for_files_is_replayed_in_a_fresh_tree() {
 }
 
 #[test]
+fn a_program_that_appends_may_ask_how_long_the_file_was() {
+    let sandbox = Sandbox::without_links();
+    let command =
+        "perl -e 'open F, q(>>log); print tell F'; python3 -c 'open(\"cut\", \"a\").truncate(0)'";
+    for round in 0..2 {
+        if round == 1 {
+            let_a_second_pass();
+        }
+        sandbox.bare("rm -f log cut").succeeds();
+        all(&sandbox, command).stdout("0");
+    }
+    all(sandbox.write("log", "12345").write("cut", "old"), command).stdout("5");
+    assert_eq!(sandbox.read_text("cut"), "");
+}
+
+#[test]
 fn a_missing_interpreter_is_an_input() {
     let sandbox = Sandbox::without_links();
     sandbox
@@ -152,6 +168,7 @@ fn scripts_that_ask_for_the_time_are_not_stored() {
         "awk 'BEGIN { srand(); print int(srand() / 999999) }'",
         "touch new; stat -c %Y new | cut -c1-4",
         "touch -d yesterday new",
+        "touch -d 12:00 new",
         "echo >m; rm -f l.a; ar rcU l.a m",
     ];
     for command in commands {

@@ -174,6 +174,12 @@ impl Ledger {
         })
     }
 
+    /// Whether the step has only added to the end of whatever was at this path.
+    pub fn is_appended_to(&self, path: &[u8]) -> bool {
+        let origin = self.entries.get(path.as_bstr()).and_then(Entry::origin);
+        matches!(origin, Some(Origin::InPlace(Kept::Start, _)))
+    }
+
     /// The path whose old contents are, in whole or part, at `path` now.
     fn source<'a>(&'a self, path: &'a [u8]) -> Option<&'a [u8]> {
         match self.entries.get(path.as_bstr()).and_then(Entry::origin) {
