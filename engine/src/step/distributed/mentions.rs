@@ -1,6 +1,6 @@
 //! The words in a step's command and scripts, which hint at what it uses unseen.
 //!
-//! On one machine, the programs that a declared tool calls and the user's name stay as they are.
+//! On one machine, the programs that a declared tool calls stay as they are.
 //! Between machines they do not, so whatever is mentioned there has to agree.
 
 use std::collections::BTreeSet;
@@ -21,27 +21,12 @@ const LONGEST_SCRIPT: u64 = 1 << 20;
 pub(super) struct Mentions(Vec<BString>);
 
 impl Mentions {
-    /// Of `files`, only scripts count.
-    pub fn of(step: &Step, files: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
-        let scripts = files
-            .into_iter()
-            .filter_map(|path| script(&step.directory.join(path)));
-        Self(
-            step.words()
-                .iter()
-                .map(|word| as_bytes(word).into())
-                .chain(scripts)
-                .collect(),
-        )
-    }
-
-    /// The same for a declared step, whose scripts are its program and its inputs.
+    /// A declared step's scripts are among its program and its inputs.
     pub fn declared(step: &Step) -> Self {
-        Self::of(step, step.inputs.iter().chain([&step.program]))
-    }
-
-    pub fn has_word(&self, word: &[u8]) -> bool {
-        self.words(b"_").any(|other| other == word)
+        let files = step.inputs.iter().chain([&step.program]);
+        let scripts = files.filter_map(|path| script(&step.directory.join(path)));
+        let words = step.words().iter().map(|word| as_bytes(word).into());
+        Self(words.chain(scripts).collect())
     }
 
     /// Whether a shell would expand this variable, and take its value from the environment.

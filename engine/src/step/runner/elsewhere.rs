@@ -72,8 +72,7 @@ impl Job<'_> {
     }
 
     pub(super) fn share(&mut self, trace: Trace) {
-        let publish =
-            |sharing: &Sharing<'_>| sharing.publish(trace, &self.outputs, &self.sink.transcript);
+        let publish = |sharing: &Sharing<'_>| sharing.publish(trace);
         if let Some(Err(trouble)) = self.sharing.as_ref().map(publish) {
             self.remarks.push(format!("{UNWRITTEN_REMARK}: {trouble}"));
         }
