@@ -129,3 +129,28 @@ fn a_bad_url_does_not_stop_a_compile_and_odin_names_it() {
         .odin(&["--stats"])
         .stderr_has("is not a server's URL");
 }
+
+#[test]
+fn a_build_that_was_suspended_does_not_blame_the_server() {
+    let server = Casd::start();
+    sharing(&server.url()).sh("gcc -c main.c").succeeds();
+    let proxy = DelayProxy::start(server.port(), Duration::from_millis(100));
+    let mut sandbox = sharing(&proxy.url());
+    sandbox.set_env("ODINREMOTETIMEOUT", "2");
+    let mut command = sandbox.command(sandbox.root().join("links/gcc"));
+    let mut compile = command.args(["-c", "main.c"]).spawn().unwrap();
+    while proxy.take_traffic().connections == 0 && compile.try_wait().unwrap().is_none() {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    let id = compile.id();
+    sandbox
+        .bare(&format!("kill -STOP {id}; sleep 2.5; kill -CONT {id}"))
+        .succeeds();
+    assert!(compile.wait().unwrap().success());
+    assert_eq!(
+        count(&sandbox, "remote_hits"),
+        1,
+        "{}",
+        sandbox.stats().json
+    );
+}

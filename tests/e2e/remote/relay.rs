@@ -31,7 +31,7 @@ fn a_build_makes_one_connection_and_has_uploaded_everything_when_it_ends() {
     assert_eq!(proxy.take_traffic().connections, 1);
 }
 
-/// Once the store has been read for all eight, it is emptied.
+/// After one step, the store is emptied as soon as nine entries and a forecast have been read.
 #[test]
 fn a_new_machine_fetches_what_an_earlier_build_asked_for_before_it_needs_it() {
     let folder = tempfile::tempdir().unwrap();

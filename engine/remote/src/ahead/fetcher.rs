@@ -18,7 +18,8 @@ const CREDIT: usize = 48;
 /// are not, so that they leave room on a thin line.
 const FIRST_WIDTH: usize = 12;
 const WIDEST: usize = 32;
-const QUICK: Duration = Duration::from_millis(250);
+/// A fetch is quick if it takes no more than this longer than the quickest, which the distance sets.
+const LEEWAY: Duration = Duration::from_millis(250);
 /// No more is fetched while this many bytes wait to be claimed.
 const ROOM: usize = 64 << 20;
 
@@ -46,6 +47,7 @@ struct State {
     fetched_size: usize,
     credit: usize,
     width: usize,
+    quickest: Option<Duration>,
 }
 
 impl Fetcher {
@@ -122,9 +124,12 @@ impl Fetcher {
     fn fetch(self: &Arc<Self>, key: Digest) {
         let started = Instant::now();
         let newest = self.newest(key);
+        let took = started.elapsed();
         let mut state = lock(&self.state);
         state.under_way.remove(&key);
-        state.width = match newest.is_ok() && started.elapsed() < QUICK {
+        let quickest = state.quickest.map_or(took, |quickest| quickest.min(took));
+        state.quickest = Some(quickest);
+        state.width = match newest.is_ok() && took < quickest + LEEWAY {
             true => (state.width + 1).min(WIDEST),
             false => (state.width / 2).max(2),
         };

@@ -3,6 +3,12 @@
 use std::path::PathBuf;
 use std::{env, fs};
 
+use winnow::ascii::multispace0;
+use winnow::combinator::{alt, delimited, preceded, repeat};
+use winnow::error::EmptyError;
+use winnow::prelude::*;
+use winnow::token::{any, none_of, take_till};
+
 /// The user name and the password for a host.
 pub(super) fn login(host: &str) -> Option<(String, String)> {
     let in_home = || Some(PathBuf::from(env::var_os("HOME")?).join(".netrc"));
@@ -12,30 +18,30 @@ pub(super) fn login(host: &str) -> Option<(String, String)> {
 
 /// The `default` entry is not used: a password goes only to the host that it was written for.
 fn find(text: &str, host: &str) -> Option<(String, String)> {
-    let lines = text
-        .lines()
-        .filter(|line| !line.trim_start().starts_with('#'));
-    let mut words = lines.flat_map(str::split_whitespace);
-    let (mut inside, mut user, mut password) = (false, "", None);
+    let lines = text.trim_start_matches('\u{feff}').lines();
+    let lines = lines.filter(|line| !line.trim_start().starts_with('#'));
+    let mut words = lines.flat_map(words);
+    let (mut inside, mut user, mut password) = (false, String::new(), None);
     while let Some(word) = words.next() {
-        match word {
+        match &*word {
             "machine" | "default" | "macdef" if inside => break,
             "machine" => inside = words.next()?.eq_ignore_ascii_case(host),
-            "login" | "password" | "account" => {
-                let value = words.next()?;
-                let unquoted = value
-                    .strip_prefix('"')
-                    .and_then(|rest| rest.strip_suffix('"'));
-                match word {
-                    "login" if inside => user = unquoted.unwrap_or(value),
-                    "password" if inside => password = unquoted.or(Some(value)),
-                    _ => {}
-                }
-            }
+            "login" if inside => user = words.next()?,
+            "password" if inside => password = words.next(),
+            "login" | "password" | "account" => drop(words.next()),
             _ => {}
         }
     }
-    Some((user.to_owned(), password?.to_owned()))
+    Some((user, password?))
+}
+
+/// Between double quotes, a word may hold blanks, and a backslash keeps the next character.
+fn words(line: &str) -> Vec<String> {
+    let character = alt((preceded('\\', any::<_, EmptyError>), none_of('"')));
+    let quoted = delimited('"', repeat(0.., character), '"');
+    let bare = take_till(1.., char::is_whitespace).map(String::from);
+    let mut words = repeat(0.., preceded(multispace0, alt((quoted, bare))));
+    words.parse_next(&mut &*line).unwrap_or_default()
 }
 
 #[cfg(test)]
@@ -50,5 +56,7 @@ mod tests {
         assert_eq!(find(text, "a"), pair("me", "machine"));
         assert_eq!(find(text, "b"), pair("you", "two"));
         assert_eq!(find(text, "c"), None);
+        let text = "\u{feff}machine a login it's password \"a \\\"b\\\" #c\"";
+        assert_eq!(find(text, "a"), pair("it's", "a \"b\" #c"));
     }
 }
