@@ -1,6 +1,7 @@
 //! The programs `odin` and `acd`.
 
 mod actions;
+mod audit;
 mod classic;
 pub mod cli;
 pub mod link;

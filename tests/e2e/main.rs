@@ -1,5 +1,6 @@
 //! End-to-end tests: the real programs, in a scratch directory, with real tools.
 
+mod audit;
 mod build_models;
 mod call_expressions;
 mod classic;

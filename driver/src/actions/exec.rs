@@ -15,6 +15,7 @@ use odin_engine::whole::Detail;
 use odin_remote::{RELAY_VARIABLE, Relay};
 use tempfile::NamedTempFile;
 
+use super::audit::Auditor;
 use super::compile_commands::CompileCommands;
 use super::figures::{count, counted, duration};
 use super::output_file::OutputFile;
@@ -26,7 +27,8 @@ use crate::settings::{LOG_VARIABLE, Settings};
 /// Where programs are sought when `PATH` is not set.
 const DEFAULT_PATH: &str = "/usr/local/bin:/usr/bin:/bin";
 
-/// Ends as the command did, unless it succeeded and a file that was asked for cannot be written.
+/// Ends as the command did, unless it succeeded and a file that was asked for cannot be written,
+/// or the audit is set to fail it.
 pub(crate) fn run(
     words: &[OsString],
     options: &BuildOptions,
@@ -41,6 +43,7 @@ pub(crate) fn run(
         .as_deref()
         .map(CompileCommands::open)
         .transpose()?;
+    let auditor = Auditor::new(options, settings)?;
 
     let held = signals::hold();
     let mut variables = Vec::from_iter(cache.root().map(|root| ("ODIN".into(), root.into())));
@@ -64,13 +67,15 @@ pub(crate) fn run(
         words,
         variables: &variables,
         // A compile within a command that is replayed would be missing from the database.
-        caches_commands: database.is_none(),
+        caches_commands: wants_all && database.is_none(),
         detail: match page.is_some() || database.is_some() {
+            _ if auditor.is_some() => Detail::Accesses,
             true => Detail::Processes,
             false => Detail::Nothing,
         },
     };
-    let ran = match wants_all.then(|| whole::run(&request, settings)).flatten() {
+    let observes = wants_all || auditor.is_some();
+    let ran = match observes.then(|| whole::run(&request, settings)).flatten() {
         Some(ran) => ran,
         None => with_links(
             words,
@@ -92,26 +97,35 @@ pub(crate) fn run(
         Ok(ran) => ran,
         Err(error) => return Ok(cannot_start(program, &error)),
     };
-    let records = records.unwrap_or_else(|error| {
-        warn(&error);
-        signals::exit_as(status)
-    });
+    let records = match records {
+        Ok(records) => records,
+        Err(error) if auditor.is_some() && status.success() => return Err(error),
+        Err(error) => {
+            warn(&error);
+            signals::exit_as(status)
+        }
+    };
     journal::Build::note(cache, &records);
     warn(&summary(&records, &unshared));
+    let verdict = auditor.map(|auditor| auditor.run(&processes));
     let build = report::Build {
         words,
         status,
         start,
         records: &records,
         processes: &processes,
+        findings: verdict.as_ref().map(|verdict| &verdict.paragraphs[..]),
     };
     let updated = database.map_or(Ok(()), |database| database.update(&records));
     let reported = page.map_or(Ok(()), |page| {
         page.write(report::page(&build, cache)?.as_bytes())
     });
-    match updated.and(reported) {
+    let fails = verdict.as_ref().is_some_and(|verdict| verdict.fails);
+    let audited = verdict.map_or(Ok(()), |verdict| verdict.written);
+    match updated.and(reported).and(audited) {
         Err(error) if status.success() => return Err(error),
         Err(error) => warn(&error),
+        Ok(()) if fails && status.success() => return Ok(ExitCode::FAILURE),
         Ok(()) => {}
     }
     signals::exit_as(status)

@@ -10,7 +10,7 @@ pub(super) fn count(number: u64) -> String {
 pub(super) fn counted(number: u64, noun: &str) -> String {
     let ending = match number {
         1 => "",
-        _ if noun.ends_with('s') => "es",
+        _ if noun.ends_with('s') || noun.ends_with("sh") => "es",
         _ => "s",
     };
     format!("{} {noun}{ending}", count(number))

@@ -8,6 +8,7 @@ macro_rules! outln {
     }};
 }
 
+mod audit;
 mod compile_commands;
 mod config;
 pub(crate) mod doctor;

@@ -102,6 +102,8 @@ impl Options {
 const COMPANIONS: &[(&str, &str)] = &[
     ("all", "exec"),
     ("report", "exec"),
+    ("audit", "exec"),
+    ("deps", "exec"),
     ("compile_commands", "exec"),
     ("json", "stats"),
     ("older_than", "gc"),
@@ -195,6 +197,14 @@ pub(crate) struct BuildOptions {
     /// With --exec: update a compile_commands.json
     #[arg(long, value_name = "FILE")]
     pub compile_commands: Option<PathBuf>,
+    /// With --exec: report what the makefiles fail to say, and write it as JSON
+    ///
+    /// It finds missing prerequisites, races and clashes in one run of GNU make or Ninja.
+    #[arg(long, value_name = "FILE")]
+    pub audit: Option<PathBuf>,
+    /// With --exec: write the prerequisites that the makefiles lack, as a makefile
+    #[arg(long, value_name = "FILE")]
+    pub deps: Option<PathBuf>,
     /// Say why the last steps ran, or the step that wrote FILE
     #[arg(long, value_name = "FILE")]
     pub why: Option<Option<PathBuf>>,

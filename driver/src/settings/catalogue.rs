@@ -5,6 +5,7 @@ use std::ffi::OsStr;
 use bstr::ByteSlice;
 
 use super::{Settings, remote, value, whole};
+use crate::audit::Acceptance;
 
 pub(crate) struct Definition {
     /// Its name in a settings file.
@@ -154,6 +155,26 @@ const LOCAL: &[Definition] = &[
         default: "",
         about: "A project's own tool packages and libraries of them, separated by colons. They come before those of ODINPATH, and need no installing.",
         apply: |settings, text| value::paths(text).map(|paths| settings.packages = paths),
+    },
+    Definition {
+        key: "audit_accept",
+        variable: "ODINAUDITACCEPT",
+        form: Form::List("\n"),
+        scope: Scope::Anywhere,
+        default: "",
+        about: "Known findings of --audit, one a line, as KIND TARGET FILE. In each word, * stands for any text.",
+        apply: |settings, text| {
+            Acceptance::parse_lines(value::text(text)?).map(|list| settings.audit_accept = list)
+        },
+    },
+    Definition {
+        key: "audit_fail",
+        variable: "ODINAUDITFAIL",
+        form: Form::Plain,
+        scope: Scope::Anywhere,
+        default: "false",
+        about: "Fail a build in which --audit finds something that is not accepted.",
+        apply: |settings, text| value::switch(text).map(|on| settings.audit_fail = on),
     },
 ];
 

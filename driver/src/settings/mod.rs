@@ -27,6 +27,8 @@ use rustix::process::geteuid;
 pub(crate) use catalogue::{Definition, Form, LOG_VARIABLE, Scope, definitions};
 pub(crate) use edit::Change;
 
+use crate::audit::Acceptance;
+
 pub(crate) const SYSTEM_FILE: &str = "/etc/odin/config.toml";
 
 #[derive(Default)]
@@ -49,6 +51,10 @@ pub(crate) struct Settings {
     pub base_directories: Vec<PathBuf>,
     /// The project's own packages and libraries.
     pub packages: Vec<PathBuf>,
+    /// The audit's findings that are known, and so not reported.
+    pub audit_accept: Vec<Acceptance>,
+    /// Any other finding fails the build.
+    pub audit_fail: bool,
     pub remote: remote::Remote,
     pub whole: whole::Whole,
     allowed_projects: Vec<PathBuf>,

@@ -76,6 +76,27 @@ fn names_stay_text() {
 }
 
 #[test]
+fn the_findings_of_an_audit_are_shown_as_text() {
+    let sandbox = Sandbox::without_links();
+    sandbox
+        .write("Makefile", "out: ; cat *.h > $@\n")
+        .write("<b>\u{1b}.h", "");
+    sandbox
+        .sh("odin --audit audit.json --report page.html --exec make")
+        .succeeds()
+        .stderr_has("out reads <b>\\u{1b}.h");
+    let page = rendered(&sandbox);
+    let [finding] = rows(&page, "findings")[..] else {
+        panic!("not one finding in {page}")
+    };
+    assert!(page.contains(r#"<section id="audit" class="wide">"#));
+    assert!(
+        finding.contains(">Makefile:1<") && finding.contains("out reads &lt;b&gt;"),
+        "{finding}"
+    );
+}
+
+#[test]
 fn ten_thousand_steps_make_a_small_page() {
     let sandbox = Sandbox::without_links();
     // One real step's record, repeated.

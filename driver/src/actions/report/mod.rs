@@ -17,6 +17,7 @@ use odin_engine::store::Cache;
 use odin_engine::whole::Process;
 use serde::Serialize;
 
+use super::audit::Paragraph;
 use super::wording::{self, Wording, printable};
 
 /// A link can have thousands of arguments, and as many reasons.
@@ -29,11 +30,13 @@ pub(super) struct Build<'a> {
     pub start: SystemTime,
     pub records: &'a [Record],
     pub processes: &'a [Process],
+    /// If the build was audited.
+    pub findings: Option<&'a [Paragraph]>,
 }
 
 /// What the page's script reads. Times are in milliseconds.
 #[derive(Serialize)]
-struct Data {
+struct Data<'a> {
     command: String,
     directory: String,
     failure: Option<String>,
@@ -45,6 +48,7 @@ struct Data {
     processes: Vec<processes::Bar>,
     programs: Vec<processes::Program>,
     headers: Vec<headers::Header>,
+    findings: Option<&'a [Paragraph]>,
 }
 
 #[derive(Serialize)]
@@ -83,6 +87,7 @@ pub(super) fn page(build: &Build, cache: &Cache) -> Result<String> {
         processes: processes::bars(build.processes, build.start),
         programs: processes::programs(build.processes),
         headers: headers::costliest(build.records, &wording),
+        findings: build.findings,
     };
     // With no `<`, the JSON can neither end its element nor open a comment.
     let json = serde_json::to_string(&data)?.replace('<', "\\u003c");

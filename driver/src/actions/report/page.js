@@ -78,6 +78,20 @@ function showPrograms(programs) {
   fill("programs", rows, "");
 }
 
+function showFindings(findings) {
+  byId("audit").hidden = !findings;
+  const rows = (findings ?? []).map(({ place, kind, headline, details }) =>
+    element(
+      "tr",
+      "",
+      cell("name", place),
+      cell("failed", kind),
+      cell("", headline, element("p", "name quiet", details.join("\n"))),
+    ),
+  );
+  fill("findings", rows, "The audit found nothing new.");
+}
+
 function showTimeline(build, bars, find) {
   const tip = byId("tip");
   const timeline = new Timeline(byId("timeline"), bars, build.duration, {
@@ -161,6 +175,7 @@ function main() {
   byId("system").onchange = () => showHeaders(build.headers);
 
   showSummary(build);
+  showFindings(build.findings);
   showReasons(build.steps, find);
   showHeaders(build.headers);
   refreshSteps();
