@@ -220,6 +220,7 @@ fn store(
         standing,
         result,
         effects: Vec::new(),
+        temporaries: frame.ledger.temporaries(),
         transcript: None,
         offsets,
         kind: frame.served_as.unwrap_or(Kind::Other),

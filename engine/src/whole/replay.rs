@@ -191,6 +191,12 @@ fn pass_on_facts(session: &Session, thread: Thread, trace: &Trace) {
         ));
     }
     session.with(thread, |member| {
+        for path in &trace.temporaries {
+            member.each_live(|frame| frame.ledger.claim(path));
+            if let Some(index) = member.index() {
+                member.log().touch(index, as_path(path), Kind::Write);
+            }
+        }
         for (fact, act) in &acts {
             member.note(act);
             if fact.size_and_time.is_some() {

@@ -128,7 +128,9 @@ impl Sight {
         let (kind, deed) = match (operation, &found.shape) {
             (_, Shape::Hidden) => return Err(Refusal::UnreadableInput(found.path)),
             (&Operation::Write(mode), Shape::Absent) if mode.create => {
-                (Kind::Write, Deed::Write(mode))
+                let appends = mode.append && !mode.truncate;
+                let kind = if appends { Kind::Append } else { Kind::Write };
+                (kind, Deed::Write(mode))
             }
             (Operation::MakeFolder, Shape::Absent) => (Kind::MakeFolder, Deed::Create),
             (Operation::MakeFolder, _) => (Kind::MakeFolder, Deed::Probe),

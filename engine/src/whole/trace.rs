@@ -18,6 +18,8 @@ pub(super) struct Trace {
     pub result: Digest,
     /// It is empty unless the trace may be replayed.
     pub effects: Vec<Effect>,
+    /// The files that it wrote under fixed names and removed again. Only a log needs them.
+    pub temporaries: Vec<BString>,
     /// The encoded [`super::streams::Transcript`].
     pub transcript: Option<Blob>,
     /// How far it read in files that it was handed open, by descriptor.

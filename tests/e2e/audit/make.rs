@@ -102,6 +102,23 @@ fn shared_temporaries_clash_unless_ordered_and_logs_do_not() {
 }
 
 #[test]
+fn replayed_commands_show_what_they_read_and_their_temporaries() {
+    let makefile = "all: a b\na b: in ; cat in v.h > tmp && mv tmp $@";
+    let sandbox = project(makefile, &["in", "v.h"]);
+    let expected = [
+        "clash a tmp",
+        "clash b tmp",
+        "missing a v.h",
+        "missing b v.h",
+    ];
+    for summary in ["odin: 0 hits", "odin: 2 hits"] {
+        let build = "rm -f a b; odin --all --audit ../audit.json --exec make";
+        sandbox.sh(build).succeeds().stderr_has(summary);
+        assert_eq!(findings(&sandbox), expected);
+    }
+}
+
+#[test]
 fn folders_and_links_must_be_made_first() {
     let makefile = "
         all: obj obj/early obj/careful inc linked

@@ -69,6 +69,8 @@ pub(super) struct Ledger {
     entries: HashMap<BString, Entry>,
     /// The times of writing that the step has seen on its own files, and may have copied.
     own_times: HashSet<Time>,
+    /// The paths that it opened for writing without regard to what was there.
+    claimed: HashSet<BString>,
 }
 
 struct Entry {
@@ -221,6 +223,19 @@ impl Ledger {
         }
     }
 
+    /// Notes a temporary file of a step within this one that was replayed.
+    pub fn claim(&mut self, path: &BString) {
+        self.claimed.insert(path.clone());
+    }
+
+    /// The claimed paths at which the step leaves nothing, in order.
+    pub fn temporaries(&self) -> Vec<BString> {
+        let is_gone = |path: &&BString| !self.entries.get(*path).is_some_and(Entry::is_present);
+        let mut paths = Vec::from_iter(self.claimed.iter().filter(is_gone).cloned());
+        paths.sort_unstable();
+        paths
+    }
+
     fn learn(&mut self, path: &[u8], what: impl FnOnce(&mut Learnt)) {
         let source = self.source(path).map(BString::from);
         if let Some(entry) = source.and_then(|source| self.entries.get_mut(&source)) {
@@ -332,7 +347,10 @@ impl Ledger {
             .is_none_or(|rights| rights.mode == mode.permissions);
         let is_blind = mode.create && !mode.exclusive && kept != Kept::Some && is_usual;
         let origin = match self.entry(path).origin().cloned() {
-            None if is_blind => Origin::InPlace(kept, mode.permissions),
+            None if is_blind => {
+                self.claim(path);
+                Origin::InPlace(kept, mode.permissions)
+            }
             None | Some(Origin::Removed) if !found.exists() => {
                 self.replace(path, Change::from(Origin::New));
                 Origin::New
