@@ -227,7 +227,7 @@ impl<'a> Names<'a> {
     pub fn split<'b>(&self, list: &'b BStr) -> Vec<&'b BStr> {
         let Self { known, most_spaces } = self;
         let mut names = Vec::new();
-        let mut rest = &list[..];
+        let mut rest = list;
         while !rest.is_empty() {
             let ends = rest.find_iter(" ").chain([rest.len()]);
             let end = ends.take(most_spaces + 1).reduce(|shorter, longer| {

@@ -159,7 +159,7 @@ impl<'a> Rules<'a> {
             .name
             .strip_suffix(b")")
             .and_then(|name| name.split_once_str("("));
-        let name = archive.map_or(&entry.name[..], |(archive, _)| archive.as_bstr());
+        let name = archive.map_or(entry.name, |(archive, _)| archive.as_bstr());
         let local = self.directory.join(path_of(name));
         let searched = &self.database.search_paths;
         if searched.is_empty() || entry.recipe.is_none() || entry.phony || local.exists() {
