@@ -1,5 +1,8 @@
 //! Shared libraries, pkg-config, and models of several languages.
 
+use std::thread;
+use std::time::Duration;
+
 use super::{builds, is_up_to_date, mentions, prints, project, refuses, shows};
 
 const GEO: &[(&str, &str)] = &[
@@ -105,4 +108,24 @@ fn other_packages_add_kinds_of_model() {
     prints(&sandbox, "p.parts :exe", "16\n");
     prints(&sandbox, "p.sm :exe", "16\n");
     mentions(&sandbox, "p.sm :inventory", "main.c\ngeo.c\n");
+}
+
+#[test]
+fn a_header_in_a_virtual_directory_is_made_when_it_is_sought_and_then_tracked() {
+    let odinfile = "%made == <<\n %n.h == n.txt +cmd=sed 's/@/N/' :stdout\n %unused.h == absent\n";
+    let sandbox = project(&[
+        ("Odinfile", odinfile),
+        (
+            "main.c",
+            "#include <stdio.h>\n#include <n.h>\nint main(void) { puts(N); }\n",
+        ),
+    ]);
+    let program = "main.c +inc_sp=(%made :vir_dir) :exe";
+    for word in ["one", "two", "one"] {
+        sandbox.write("n.txt", format!("#define @ \"{word}\"\n"));
+        prints(&sandbox, program, &format!("{word}\n"));
+        // Stamps are believed only once they have aged.
+        thread::sleep(Duration::from_millis(100));
+        is_up_to_date(&sandbox, program);
+    }
 }
