@@ -23,6 +23,8 @@ pub(crate) struct Family {
     debug_prefix_maps: Vec<OsString>,
     /// The same for macros.
     macro_prefix_maps: Vec<OsString>,
+    /// Arguments of which only the last counts. The first of them asks for no debug information.
+    debug_levels: Vec<OsString>,
     /// All the above as it was declared, each a [`Declaration`]. A prepared graph stores this.
     declarations: Vec<u8>,
     digest: OnceLock<Digest>,
@@ -51,7 +53,31 @@ const FACTS: &[(&str, Slot)] = &[
     ("clock-variable", Slot::One(|family| &mut family.run().clock_variable)),
     ("clock-words", Slot::Many(|family| &mut family.run().clock_words)),
     ("dated-outputs", Slot::Many(|family| &mut family.run().dated_outputs)),
+    ("compression-arguments", Slot::Many(|family| &mut family.rules().compression_arguments)),
+    ("cutoff-allowed-arguments", Slot::Many(|family| &mut family.rules().cutoff.allowed_arguments)),
+    ("cutoff-blocking-pragmas", Slot::Many(|family| &mut family.rules().cutoff.blocking_pragmas)),
+    ("cutoff-blocking-words", Slot::Many(|family| &mut family.rules().cutoff.blocking_words)),
+    ("cutoff-checksum-arguments", Slot::Many(|family| &mut family.rules().cutoff.checksum_arguments)),
+    ("cutoff-checksum-macros", Slot::Many(|family| &mut family.rules().cutoff.checksum_macros)),
+    ("cutoff-compile-arguments", Slot::Many(|family| &mut family.rules().cutoff.compile_arguments)),
+    ("cutoff-depfile-arguments", Slot::Many(|family| &mut family.rules().cutoff.depfile_arguments)),
+    ("cutoff-depfile-options", Slot::Many(|family| &mut family.rules().cutoff.depfile_options)),
+    ("cutoff-depfile-passed-options", Slot::Many(|family| &mut family.rules().cutoff.depfile_passed_options)),
+    ("cutoff-depfile-styles", Slot::Many(|family| &mut family.rules().cutoff.depfile_styles)),
+    ("cutoff-locating-arguments", Slot::Many(|family| &mut family.rules().cutoff.locating_arguments)),
+    ("cutoff-locating-words", Slot::Many(|family| &mut family.rules().cutoff.locating_words)),
+    ("cutoff-macro-options", Slot::Many(|family| &mut family.rules().cutoff.macro_options)),
+    ("cutoff-map-options", Slot::Many(|family| &mut family.rules().cutoff.map_options)),
+    ("cutoff-message-arguments", Slot::Many(|family| &mut family.rules().cutoff.message_arguments)),
+    ("cutoff-output-options", Slot::Many(|family| &mut family.rules().cutoff.output_options)),
+    ("cutoff-paired-options", Slot::Many(|family| &mut family.rules().cutoff.paired_options)),
+    ("cutoff-preprocess-arguments", Slot::Many(|family| &mut family.rules().cutoff.preprocess_arguments)),
+    ("cutoff-recorded-arguments", Slot::Many(|family| &mut family.rules().cutoff.recorded_arguments)),
+    ("cutoff-search-options", Slot::Many(|family| &mut family.rules().cutoff.search_options)),
+    ("cutoff-sources", Slot::Many(|family| &mut family.rules().cutoff.sources)),
+    ("cutoff-target-options", Slot::Many(|family| &mut family.rules().cutoff.target_options)),
     ("debug-arguments", Slot::Many(|family| &mut family.rules().debug_arguments)),
+    ("debug-levels", Slot::Many(|family| &mut family.debug_levels)),
     ("debug-prefix-maps", Slot::Many(|family| &mut family.debug_prefix_maps)),
     ("directory-arguments", Slot::Many(|family| &mut family.rules().directory_arguments)),
     ("draft-suffix", Slot::One(|family| &mut family.run().draft_suffix)),
@@ -60,9 +86,13 @@ const FACTS: &[(&str, Slot)] = &[
     ("failure-messages", Slot::Many(|family| &mut family.rules().failure_messages)),
     ("failure-statuses", Slot::Many(|family| &mut family.run().failure_statuses)),
     ("foreign-arguments", Slot::Many(|family| &mut family.rules().foreign_arguments)),
+    ("harmless-calls", Slot::Many(|family| &mut family.rules().harmless_calls)),
     ("harmless-paths", Slot::Many(|family| &mut family.run().harmless_paths)),
     ("helpers", Slot::Many(|family| &mut family.run().helpers)),
     ("identity-words", Slot::Many(|family| &mut family.run().identity_words)),
+    ("idle-settings", Slot::Many(|family| &mut family.rules().idle_settings)),
+    ("inner-program", Slot::Item(Family::add_inner_program)),
+    ("inner-variables", Slot::Many(|family| &mut family.rules().inner_variables)),
     ("libraries", Slot::Many(|family| &mut family.rules().libraries)),
     ("literal-headers", Slot::Many(|family| &mut family.rules().literal_headers)),
     ("local-arguments", Slot::Many(|family| &mut family.run().local_arguments)),
@@ -75,21 +105,28 @@ const FACTS: &[(&str, Slot)] = &[
     ("other-modes", Slot::Many(|family| &mut family.rules().other_modes)),
     ("path-words", Slot::Many(|family| &mut family.run().path_words)),
     ("pathless-outputs", Slot::Many(|family| &mut family.rules().pathless_outputs)),
+    ("plain-outputs", Slot::Many(|family| &mut family.rules().plain_outputs)),
     ("program", Slot::Item(Family::add_program)),
     ("rule", Slot::Item(Family::add_rule)),
     ("rule-layouts", Slot::Many(|family| &mut family.run().rule_layouts)),
     ("scan-arguments", Slot::Many(|family| &mut family.run().scan_arguments)),
+    ("scratch-directories", Slot::Many(|family| &mut family.rules().scratch_directories)),
+    ("scratch-folder-marks", Slot::Many(|family| &mut family.rules().scratch_folder_marks)),
+    ("scratch-inputs", Slot::Many(|family| &mut family.rules().scratch_inputs)),
     ("scripts", Slot::Many(|family| &mut family.rules().scripts)),
     ("searchable-magic", Slot::Many(|family| &mut family.rules().searchable_magic)),
     ("single-threaded-arguments", Slot::Many(|family| &mut family.rules().single_threaded_arguments)),
+    ("stdin-arguments", Slot::Many(|family| &mut family.rules().stdin_arguments)),
     ("strict-arguments", Slot::Many(|family| &mut family.rules().strict_arguments)),
     ("summary-messages", Slot::Many(|family| &mut family.rules().summary_messages)),
     ("time-words", Slot::Many(|family| &mut family.run().time_words)),
     ("timed-magic", Slot::Many(|family| &mut family.run().timed_magic)),
+    ("timeless-arguments", Slot::Many(|family| &mut family.rules().timeless_arguments)),
     ("type-words", Slot::Many(|family| &mut family.rules().type_words)),
     ("variable-words", Slot::Many(|family| &mut family.rules().variable_words)),
     ("variables", Slot::Many(|family| &mut family.run().variables)),
     ("verbatim-arguments", Slot::Many(|family| &mut family.run().verbatim_arguments)),
+    ("zone-variables", Slot::Many(|family| &mut family.rules().zone_variables)),
 ];
 
 impl Family {
@@ -146,6 +183,19 @@ impl Family {
         Ok(())
     }
 
+    /// `inner-program OUTER_ROLE ROLE SIGNATURE NAME...`
+    fn add_inner_program(&mut self, words: Vec<OsString>) -> Result<(), String> {
+        let (outer, rest) = words
+            .split_first()
+            .ok_or("an inner program needs the role that starts it")?;
+        self.add_program(rest.to_vec())?;
+        let rules = self.rules();
+        rules
+            .inner_programs
+            .extend(rules.programs.pop().map(|program| (outer.clone(), program)));
+        Ok(())
+    }
+
     /// `rule NAME REASON ROLE...`. The reason is for whoever reads the package.
     fn add_rule(&mut self, words: Vec<OsString>) -> Result<(), String> {
         let (name, roles) = match &words[..] {
@@ -186,6 +236,13 @@ impl Family {
         }
     }
 
+    fn asks_for_debug_information(&self, arguments: &[OsString]) -> bool {
+        let is_level = |word: &&OsString| self.debug_levels.contains(word);
+        let is_off = arguments.iter().rfind(is_level) == self.debug_levels.first();
+        let mut words = arguments.iter().filter(|word| !(is_off && is_level(word)));
+        words.any(|word| any_matches(&self.rules.debug_arguments, std::slice::from_ref(word)))
+    }
+
     /// What the step layer needs to know of a command line, and the trees that it keeps out of the output.
     pub(crate) fn judge(
         &self,
@@ -193,7 +250,7 @@ impl Family {
         directory: &Path,
     ) -> (Observed, Vec<PathBuf>) {
         let has = |patterns: &[OsString]| any_matches(patterns, arguments);
-        let debug_information = has(&self.rules.debug_arguments);
+        let debug_information = self.asks_for_debug_information(arguments);
         let mut trees = mapped_trees(&self.debug_prefix_maps, arguments, directory);
         let hidden = mapped_trees(&self.macro_prefix_maps, arguments, directory);
         if !debug_information {

@@ -189,6 +189,9 @@ impl Call<'_> {
 
 /// The identity of the file that is at `output` now, if there is one.
 fn replaced_by(output: &BStr) -> Result<Option<(u64, u64)>, &'static str> {
+    if output == "/dev/null" {
+        return Ok(None);
+    }
     let path = as_path(output);
     let name = path.file_name().map(OsStr::as_encoded_bytes);
     let names_a_file = name.is_some_and(|name| output.ends_with(name));

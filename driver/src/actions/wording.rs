@@ -146,11 +146,14 @@ impl Wording {
         }
     }
 
-    /// `base_dir` rewrites calls of compilers, and is no cure for links, LTO or coverage.
+    /// `base_dir` rewrites calls of compilers, and is no cure for links, precompiled headers, unknown
+    /// programs, or the calls that a remark sets apart, such as those for LTO or coverage.
     fn base_would_help(&self, record: &Record) -> bool {
         let is_derived = |output| self.is_derived(path(output));
+        let is_header = |output: &BString| output.ends_with(b".pch") || output.ends_with(b".gch");
         matches!(record.kind, Kind::Compile | Kind::Fortran)
             && record.detours().next().is_none()
+            && !record.outputs.iter().any(is_header)
             && !record.outputs.iter().any(is_derived)
             && !self
                 .bases

@@ -81,7 +81,7 @@ impl Invocation {
             self.become_compiler();
         }
         if let Ok(directory) = &directory {
-            self.rewrite(description, directory);
+            self.rewrite(description, directory, &settings.base_directories);
         }
         let spare = self.clone();
         panic::set_hook(Box::new(move |_| {
@@ -103,9 +103,8 @@ impl Invocation {
     }
 
     /// Reads response files and applies `base_dir`. A faulty description is reported later.
-    fn rewrite(&mut self, description: &Description, directory: &Path) {
+    fn rewrite(&mut self, description: &Description, directory: &Path, bases: &[PathBuf]) {
         let names_file = |word: &OsString| word.as_encoded_bytes().starts_with(b"@");
-        let bases = &Vec::from_iter(env::var_os("ODINBASEDIR").iter().flat_map(env::split_paths));
         if bases.is_empty() && !self.arguments.iter().any(names_file) {
             return;
         }
@@ -143,7 +142,7 @@ impl Invocation {
         directory: PathBuf,
     ) -> anyhow::Result<()> {
         let settings = Settings::load();
-        self.rewrite(description, &directory);
+        self.rewrite(description, &directory, &settings.base_directories);
         let call = self
             .scan(description)
             .map_err(|error| anyhow::anyhow!("{error}"))?;

@@ -1,6 +1,6 @@
 //! Decides whether a trace still holds, with as few system calls as can be.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -9,10 +9,11 @@ use bstr::BString;
 use rustix::fs::{Access, FileType, Stat};
 use rustix::io::Errno;
 
+use super::lacking::{Lacking, Names};
 use super::metadata::Metadata;
 use super::places::{Anchor, Anchors};
 use super::trace::{Expect, Fact, Facts, Tie, Trace, Within, as_bytes, as_path};
-use super::{Cause, Place, Step, environment, loader};
+use super::{Cause, Place, Step, environment, library_path, loader};
 use crate::store::{Digest, Digests, Hasher, Stamp};
 
 /// Reading a file costs about as much as hashing this many more bytes.
@@ -35,10 +36,7 @@ pub(super) fn check(
     if let Some(path) = step.destination().filter(|path| digests.has_read(path)) {
         return Err(Cause::OutputInTheWay(as_bytes(path).into()));
     }
-    let (on_files, others): (Vec<_>, Vec<_>) = trace
-        .ties
-        .iter()
-        .partition(|tie| matches!(tie, Tie::Time { .. } | Tie::Twins { .. }));
+    let (on_files, others): (Vec<_>, Vec<_>) = trace.ties.iter().partition(|tie| is_on_files(tie));
     others
         .into_iter()
         .try_for_each(|tie| check_tie(tie, &[], step, anchors))?;
@@ -50,6 +48,70 @@ pub(super) fn check(
             .try_for_each(|tie| check_tie(tie, &paths, step, anchors))?;
     }
     Ok(holds)
+}
+
+/// Up to `most` of the conditions that fail. Times are left out if anything else has changed.
+pub(super) fn failures(
+    trace: &Trace,
+    step: &Step,
+    anchors: &Anchors,
+    digests: &mut Digests<'_>,
+    most: usize,
+) -> Vec<Cause> {
+    let paths = trace.facts.paths(anchors);
+    let of_ties = |on_files: bool| {
+        let ties = trace
+            .ties
+            .iter()
+            .filter(move |tie| is_on_files(tie) == on_files);
+        ties.filter_map(|tie| check_tie(tie, &paths, step, anchors).err())
+    };
+    let (mut has_failed, mut names) = (Vec::new(), Names::default());
+    let of_facts = trace.facts.0.iter().zip(&paths).filter_map(|(fact, path)| {
+        if let Expect::Lacks(lacking) = &fact.expect {
+            names.extend(lacking);
+        }
+        let is_moot = match fact.within {
+            Within::Folder(folder) => has_failed.get(folder as usize) == Some(&true),
+            Within::Anchor(_) => false,
+        };
+        let checked = match (&fact.expect, CString::new(as_bytes(path))) {
+            (Expect::Lacks(lacking), _) if !is_moot => check_lacking(&mut names, path, lacking),
+            (_, Ok(path)) if !is_moot => check_fact(
+                &mut fact.clone(),
+                &path,
+                digests,
+                &mut Holds { restamped: 0 },
+            )
+            .map(drop),
+            _ => Ok(()),
+        };
+        has_failed.push(is_moot || checked.is_err());
+        checked.err()
+    });
+    let mut causes: Vec<Cause> = of_ties(false).chain(of_facts).take(most).collect();
+    if causes.is_empty() {
+        causes.extend(of_ties(true).take(most));
+    }
+    causes.dedup();
+    causes
+}
+
+fn is_on_files(tie: &Tie) -> bool {
+    matches!(tie, Tie::Time { .. } | Tie::Twins { .. })
+}
+
+pub(super) fn check_lacking(
+    names: &mut Names,
+    folder: &Path,
+    lacking: &Lacking,
+) -> Result<(), Cause> {
+    let found = names
+        .found_in(folder, lacking)
+        .map(|name| folder.join(as_path(&name)));
+    found.map_or(Ok(()), |path| {
+        Err(Cause::PathAppeared(as_bytes(&path).into()))
+    })
 }
 
 pub(super) fn check_tie(
@@ -70,6 +132,24 @@ pub(super) fn check_tie(
         Tie::Spelling(digest) => require(
             takes_any_spelling(step) || digest == anchors.spelling_digest(step),
             Cause::ArgumentsRearranged,
+        ),
+        Tie::Files(digest) => require(
+            step.spelling.is_none() && digest == anchors.files_digest(step),
+            Cause::ArgumentsRearranged,
+        ),
+        Tie::Blank(ref name) => require(
+            environment::variable(step, as_path(name)).is_none_or(|value| value.is_empty()),
+            Cause::VariableChanged(name.clone()),
+        ),
+        Tie::QuotedDirectory(ref old) => require(
+            anchors
+                .plain_directory()
+                .is_some_and(|new| new.len() == old.len()),
+            Cause::OtherDirectory,
+        ),
+        Tie::LibrarySearch(ref search) => require(
+            search.holds(step),
+            Cause::VariableChanged(library_path::VARIABLE.into()),
         ),
         Tie::Tree(number, digest) => {
             require(digest == anchors.tree_digest(number), Cause::OtherDirectory)
@@ -175,12 +255,20 @@ pub(super) fn default_acl(folder: &Path) -> Option<Digest> {
 
 /// A digest of the names in a folder, and of the kind of thing that each is.
 pub(super) fn listing_digest(folder: &Path) -> io::Result<Digest> {
+    listing_digest_without(folder, |_| false)
+}
+
+pub(super) fn listing_digest_without(
+    folder: &Path,
+    is_left_out: impl Fn(&Path) -> bool,
+) -> io::Result<Digest> {
     let describe = |entry: fs::DirEntry| {
         let kind = entry.file_type()?;
         let marks = [kind.is_file(), kind.is_dir(), kind.is_symlink()].map(u8::from);
         Ok([as_bytes(&entry.file_name()), &marks].concat())
     };
     let mut entries = fs::read_dir(folder)?
+        .filter(|entry| !entry.as_ref().is_ok_and(|entry| is_left_out(&entry.path())))
         .map(|entry| describe(entry?))
         .collect::<io::Result<Vec<_>>>()?;
     entries.sort_unstable();
@@ -212,6 +300,7 @@ pub(super) fn check_facts(
     let mut holds = Holds { restamped: 0 };
     let mut paths: Vec<u8> = Vec::with_capacity(8 << 10);
     let mut checked: Vec<Checked> = Vec::with_capacity(facts.0.len());
+    let mut names = Names::default();
     for fact in &mut facts.0 {
         let start = paths.len();
         match fact.within {
@@ -220,7 +309,23 @@ pub(super) fn check_facts(
             }
             Within::Folder(index) => {
                 let folder = checked.get(index as usize).ok_or(Cause::ResultLost)?;
-                if folder.unchanged && matches!(fact.expect, Expect::Absent | Expect::Link(_)) {
+                let is_settled = match &fact.expect {
+                    Expect::Lacks(lacking) => {
+                        names.extend(lacking);
+                        if !folder.unchanged {
+                            check_lacking(
+                                &mut names,
+                                as_path(&paths[folder.path.clone()]),
+                                lacking,
+                            )?;
+                        }
+                        true
+                    }
+                    expect => {
+                        folder.unchanged && matches!(expect, Expect::Absent | Expect::Link(_))
+                    }
+                };
+                if is_settled {
                     checked.push(Checked {
                         path: 0..0,
                         unchanged: false,

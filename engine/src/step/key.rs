@@ -14,7 +14,7 @@ use super::places::{Anchors, Tree};
 use super::rules::Known;
 use super::toolchain::matches_any;
 use super::trace::as_bytes;
-use super::{Cause, Observed, Place, Refusal, Stdin, Step, environment};
+use super::{Cause, Observed, Place, Refusal, Stdin, Step, environment, idle};
 use crate::store::{Digest, Digests, Hasher, sealed};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -118,7 +118,11 @@ impl Key {
         let is_wanted = |name: &[u8]| {
             environment::can_matter(name) && listed.is_none_or(|listed| matches_any(listed, name))
         };
-        for (name, value) in environment::variables(step, is_wanted) {
+        let mut variables = environment::variables(step, is_wanted);
+        if let Some(known) = scope.listed() {
+            idle::leave_out(&mut variables, known);
+        }
+        for (name, value) in variables {
             list.push(Ingredient::Variable(
                 as_bytes(&name).into(),
                 Digest::of(as_bytes(&value)),
@@ -185,6 +189,11 @@ impl Key {
             Hasher::new().fields(places.map(as_bytes)).finish(),
         );
         Self::new([&self.ingredients[..], &[home]].concat())
+    }
+
+    /// The key under which a number of this one's older traces are kept.
+    pub fn page(&self, number: usize) -> Self {
+        Self::new(vec![setting(Setting::Places, &(self.digest, number))])
     }
 
     /// How this key differs from an earlier one.
@@ -323,10 +332,13 @@ pub(super) fn lineage(step: &Step, anchors: &Anchors) -> Digest {
     let destination = step
         .destination()
         .filter(|&path| !step.places.contains(&Place::Scratch(path.into())));
+    let named = step
+        .observed()
+        .and_then(|observed| observed.named_output.as_deref());
     let mut hasher = Hasher::new();
     hasher.fields(directory.map(as_bytes));
-    match destination {
-        Some(path) => hasher.field(as_bytes(path)),
+    match destination.or(named.filter(|&name| name != "-")) {
+        Some(path) => hasher.field(as_bytes(&step.directory.join(path))),
         None if step.inputs.is_empty() => hasher.fields(&anchors.arguments),
         None => hasher
             .fields(step.program.file_name().map(as_bytes))

@@ -6,13 +6,13 @@ use bstr::ByteSlice;
 
 use super::check::check;
 use super::declared::Inputs;
-use super::key::{Key, Scope, lineage};
+use super::key::{Key, Scope};
 use super::manifest::Manifest;
 use super::places::Anchors;
 use super::record::rules_of_program;
 use super::rules::{Known, Rule, any_matches};
 use super::trace::{Trace, as_bytes};
-use super::{Cause, Console, Observed, Refusal, Step, Watch};
+use super::{Cause, Console, Observed, Refusal, Step, Watch, nearest};
 use crate::store::{Cache, Digests, Shelf};
 
 /// Writing a manifest costs about as much as hashing this many bytes, so fewer are not worth it.
@@ -50,7 +50,7 @@ pub(super) struct Lookup<'a> {
     /// The toolchain that the step names.
     own: Option<&'a Known>,
     pub digests: Digests<'a>,
-    /// Why the newest trace did not serve.
+    /// Why a trace that may have held could not be used.
     cause: Option<Cause>,
     /// An earlier run under the last key tried had a program that its package does not know.
     strangers: bool,
@@ -140,47 +140,53 @@ impl<'a> Lookup<'a> {
     ) -> Found<'a, T> {
         let manifest = Manifest::load(self.cache, key.digest).unwrap_or_default();
         self.strangers = manifest.strangers;
-        let hit = manifest
-            .traces()
-            .filter(|_| !self.step.redo)
-            .find_map(|mut trace| {
-                let accepted = check(&mut trace, self.step, self.anchors, &mut self.digests)
-                    .and_then(|holds| Ok((holds, accept(&trace)?)));
-                let (holds, value) = accepted.map_err(|cause| self.blame(cause)).ok()?;
-                if holds.restamped >= WORTH_RESTAMPING {
-                    // Without new stamps the next hit is only slower.
-                    let _ = Manifest::update(self.cache, &key, |manifest| manifest.add(&trace));
-                }
-                Some((trace, value))
-            });
+        let (cache, redo) = (self.cache, self.step.redo);
+        let mut first_of = |manifest: &Manifest| {
+            let mut traces = manifest.traces();
+            traces.find_map(|trace| self.try_trace(trace, &key, accept))
+        };
+        let hit = match redo {
+            true => None,
+            false => first_of(&manifest).or_else(|| {
+                let mut pages = manifest.pages(cache, &key);
+                let (page, hit) = pages.find_map(|(name, page)| Some((name, first_of(&page)?)))?;
+                // Unmarked, the page is only trimmed sooner.
+                let _ = cache.use_entry(Shelf::Step, page);
+                Some(hit)
+            }),
+        };
         Found { key, method, hit }
     }
 
-    /// Keeps the newest trace's cause, unless an older one held and could not be used.
-    fn blame(&mut self, cause: Cause) {
-        if self.cause.is_none() || matches!(cause, Cause::ResultLost | Cause::OutputInTheWay(_)) {
-            self.cause = Some(cause);
+    fn try_trace<T>(
+        &mut self,
+        mut trace: Trace,
+        key: &Key,
+        accept: &impl Fn(&Trace) -> Result<T, Cause>,
+    ) -> Option<(Trace, T)> {
+        let accepted = check(&mut trace, self.step, self.anchors, &mut self.digests)
+            .and_then(|holds| Ok((holds, accept(&trace)?)));
+        match accepted {
+            Ok((holds, value)) => {
+                if holds.restamped >= WORTH_RESTAMPING {
+                    // Without new stamps the next hit is only slower.
+                    let _ = Manifest::update(self.cache, key, |manifest| manifest.add(&trace));
+                }
+                return Some((trace, value));
+            }
+            Err(cause @ (Cause::ResultLost | Cause::OutputInTheWay(_))) => self.cause = Some(cause),
+            Err(_) => {}
         }
+        None
     }
 
     /// Says why nothing was found under `key`, and notes it as the step's latest.
     pub fn explain_miss(&mut self, key: &Key) -> Vec<Cause> {
-        let lineage = lineage(self.step, self.anchors);
-        let last = self.cache.note(Shelf::Last, lineage);
-        if last != Some(key.digest) {
-            // Without the note, the next miss is called a first run.
-            let _ = self.cache.set_note(Shelf::Last, lineage, key.digest);
-        }
-        if self.step.redo {
-            return vec![Cause::Redo];
-        }
-        if let Some(cause) = self.cause.take() {
-            return vec![cause];
-        }
-        let earlier = last.and_then(|last| Manifest::load(self.cache, last)?.ingredients());
-        match earlier.map(|earlier| key.differences(&earlier, self.anchors)) {
-            Some(causes) if !causes.is_empty() => causes,
-            _ => vec![Cause::FirstRun],
+        let last = nearest::note_key(self.cache, self.step, self.anchors, key);
+        let place = (self.step, self.anchors);
+        match self.step.redo.then_some(Cause::Redo).or(self.cause.take()) {
+            Some(cause) => vec![cause],
+            None => nearest::explain(self.cache, place, (key, last), &mut self.digests),
         }
     }
 }

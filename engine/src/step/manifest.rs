@@ -1,8 +1,11 @@
 //! A manifest: the traces recorded under one key, newest first, in one sealed file.
 //!
+//! Older traces move to numbered pages, which stay until the cache is trimmed.
+//!
 //! Writers take no lock. Of two that race one wins, which can cost the other's result a miss.
 
 use std::collections::HashSet;
+use std::io::Read;
 use std::{fs, io};
 
 use bstr::BString;
@@ -10,10 +13,10 @@ use serde::{Deserialize, Serialize};
 
 use super::key::{Ingredient, Key};
 use super::trace::Trace;
-use crate::store::{Blob, Cache, Digest, Shelf, sealed};
+use crate::store::{Blob, Cache, Digest, Shelf, open_regular, sealed};
 
-/// Enough for the versions of headers on a working set of branches.
-const MOST_TRACES: usize = 24;
+/// A hit reads a manifest whole. One that grows to twice this many traces gives up as many to a page.
+const PAGE: usize = 12;
 
 #[derive(Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Manifest {
@@ -26,6 +29,14 @@ pub(crate) struct Manifest {
 }
 
 impl Manifest {
+    fn new(key: &Key, traces: Vec<BString>) -> Self {
+        Self {
+            strangers: false,
+            ingredients: sealed::encode(&key.ingredients).into(),
+            traces,
+        }
+    }
+
     /// The manifest for a key, if there is a whole one.
     pub fn load(cache: &Cache, key: Digest) -> Option<Self> {
         Self::open(&cache.read(Shelf::Step, key).ok()?, key)
@@ -37,15 +48,39 @@ impl Manifest {
 
     /// Changes the manifest for a key, making it if need be.
     pub fn update(cache: &Cache, key: &Key, change: impl FnOnce(&mut Self)) -> io::Result<()> {
-        let mut manifest = Self::load(cache, key.digest).unwrap_or_else(|| Self {
-            ingredients: sealed::encode(&key.ingredients).into(),
-            ..Self::default()
-        });
+        let mut manifest =
+            Self::load(cache, key.digest).unwrap_or_else(|| Self::new(key, Vec::new()));
         change(&mut manifest);
-        cache.write(
-            &cache.entry(Shelf::Step, key.digest)?,
-            &sealed::seal(&manifest),
-        )
+        if manifest.traces.len() > 2 * PAGE {
+            let older = manifest.traces.split_off(PAGE);
+            let page = key.page(manifest.pages(cache, key).count());
+            Self::new(&page, older).save(cache, &page)?;
+        }
+        manifest.save(cache, key)
+    }
+
+    fn save(&self, cache: &Cache, key: &Key) -> io::Result<()> {
+        cache.write(&cache.entry(Shelf::Step, key.digest)?, &sealed::seal(self))
+    }
+
+    /// The pages of older traces, with their keys. Reading one does not count as using it.
+    pub fn pages<'a>(
+        &self,
+        cache: &'a Cache,
+        key: &'a Key,
+    ) -> impl Iterator<Item = (Digest, Self)> + use<'a> {
+        let most = if self.traces.len() < PAGE {
+            0
+        } else {
+            usize::MAX
+        };
+        (0..most).map_while(|number| {
+            let name = key.page(number).digest;
+            let mut bytes = Vec::new();
+            let (mut file, _) = open_regular(&cache.entry(Shelf::Step, name).ok()?).ok()?;
+            file.read_to_end(&mut bytes).ok()?;
+            Some((name, Self::open(&bytes, name)?))
+        })
     }
 
     pub fn ingredients(&self) -> Option<Vec<Ingredient>> {
@@ -63,7 +98,6 @@ impl Manifest {
         self.traces
             .retain(|bytes| postcard::from_bytes(bytes).is_ok_and(|old| !trace.supersedes(&old)));
         self.traces.insert(0, sealed::encode(trace).into());
-        self.traces.truncate(MOST_TRACES);
     }
 }
 

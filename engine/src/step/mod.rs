@@ -8,17 +8,22 @@
 
 mod cause;
 mod check;
+mod cutoff;
 mod declared;
 mod depfile;
 pub mod distributed;
 mod environment;
 #[cfg(fuzzing)]
 pub(crate) mod fuzz;
+mod idle;
 mod key;
+mod lacking;
+mod library_path;
 pub(crate) mod loader;
 mod lookup;
 mod manifest;
 mod metadata;
+mod nearest;
 mod outcome;
 pub(crate) mod outline;
 mod places;
@@ -28,7 +33,9 @@ mod record;
 mod replay;
 pub(crate) mod rules;
 mod runner;
+mod scratch;
 mod search;
+mod stdin;
 mod stopwatch;
 pub(crate) mod toolchain;
 mod trace;
@@ -40,6 +47,7 @@ use std::sync::Arc;
 
 pub use crate::observe::Stream;
 pub use cause::Cause;
+
 /// The name under which `distributed` was first exported.
 #[doc(hidden)]
 pub use distributed as remote;

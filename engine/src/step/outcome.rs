@@ -8,8 +8,9 @@ use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use super::Transcript;
+use super::lacking::Names;
 use super::places::Anchors;
-use super::trace::{Effect, Expect, Facts, Tie};
+use super::trace::{Effect, Expect, Facts, Tie, as_path};
 use crate::store::Digest;
 
 #[derive(Debug)]
@@ -119,7 +120,19 @@ impl Outcome {
 
     /// The absolute paths that an observed step sought in vain, up to their first missing part.
     pub fn sought(&self) -> Vec<PathBuf> {
-        self.paths(|expect| matches!(expect, Expect::Absent))
+        let mut sought = self.paths(|expect| matches!(expect, Expect::Absent));
+        let mut names = Names::default();
+        let facts = self.seen.iter().flat_map(|(facts, _)| &facts.0);
+        let lacks = facts.filter_map(|fact| match &fact.expect {
+            Expect::Lacks(lacking) => Some(lacking),
+            _ => None,
+        });
+        for (lacking, folder) in lacks.zip(self.paths(|expect| matches!(expect, Expect::Lacks(_))))
+        {
+            names.extend(lacking);
+            sought.extend(names.of(lacking).map(|name| folder.join(as_path(name))));
+        }
+        sought
     }
 
     fn paths(&self, wanted: impl Fn(&Expect) -> bool) -> Vec<PathBuf> {

@@ -4,13 +4,16 @@
 
 use std::fs::File;
 use std::io::Write;
+use std::path::Path;
 use std::sync::OnceLock;
 
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
+use super::lacking::Names;
+use super::library_path;
 use super::places::Anchors;
-use super::trace::{Action, Effect, Expect, Facts, Manner, Tie, as_bytes};
+use super::trace::{Action, Effect, Expect, Facts, Manner, Tie, as_bytes, as_path};
 use super::{Outcome, Step, Stream};
 use crate::journal::Record;
 use crate::store::{Digest, Stamp, sealed};
@@ -77,6 +80,11 @@ pub fn decline_call() {
     }
 }
 
+/// Whether a build has us serve this call, and may yet run the compiler itself.
+pub(super) fn is_reporting() -> bool {
+    REPORT.get().is_some()
+}
+
 fn send(report: impl FnOnce() -> Report) {
     if let Some(mut file) = REPORT.get() {
         // The caller takes a report that lacks its end for unsound.
@@ -99,10 +107,15 @@ pub(super) fn note_step(step: &Step, outcome: &Outcome, record: &Record) {
     });
 }
 
+fn entry(path: &Path) -> (BString, Look) {
+    (as_bytes(path).into(), Look::Entry)
+}
+
 impl Outline {
     fn of_facts(facts: &Facts, anchors: &Anchors) -> Self {
         let paths = facts.paths(anchors).into_iter();
-        let looks = paths.zip(&facts.0).map(|(path, fact)| {
+        let (mut looks, mut names) = (Vec::new(), Names::default());
+        for (path, fact) in paths.zip(&facts.0) {
             let look = match fact.expect {
                 Expect::Link(_) | Expect::Absent => Look::Entry,
                 Expect::Folder | Expect::File { .. } | Expect::NullDevice | Expect::Special => {
@@ -111,11 +124,20 @@ impl Outline {
                 Expect::Listing(_) => Look::Names,
                 Expect::Contents { digest, .. } => Look::Contents(Some((digest, fact.stamp))),
                 Expect::Libraries { .. } => Look::Contents(None),
+                Expect::Lacks(ref lacking) => {
+                    names.extend(lacking);
+                    looks.extend(
+                        names
+                            .of(lacking)
+                            .map(|name| entry(&path.join(as_path(name)))),
+                    );
+                    continue;
+                }
             };
-            (as_bytes(&path).into(), look)
-        });
+            looks.push((as_bytes(&path).into(), look));
+        }
         Self {
-            looks: looks.collect(),
+            looks,
             ..Self::default()
         }
     }
@@ -162,7 +184,15 @@ impl Outline {
                 Tie::Search { name, .. } => outline.looks.push((name.clone(), Look::Search)),
                 Tie::Time { fact, .. } => outline.looks.extend(time_of(fact)),
                 Tie::Twins { facts, .. } => outline.looks.extend(facts.iter().filter_map(time_of)),
+                Tie::LibrarySearch(search) => {
+                    let value = std::env::var_os(library_path::VARIABLE);
+                    let paths = search.candidates(value.as_deref(), anchors.directory());
+                    outline.looks.extend(paths.map(|path| entry(&path)));
+                }
                 Tie::Spelling(_)
+                | Tie::Files(_)
+                | Tie::Blank(_)
+                | Tie::QuotedDirectory(_)
                 | Tie::Tree(..)
                 | Tie::Resolved(..)
                 | Tie::Terminal { .. }

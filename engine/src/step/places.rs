@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::toolchain::matches_any;
 use super::trace::{Location, as_bytes, as_path};
-use super::{Place, Step, environment};
+use super::{Place, Stdin, Step, environment};
 use crate::store::{Digest, Hasher};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -117,6 +117,13 @@ impl Anchors {
 
     pub(super) fn directory(&self) -> &Path {
         &self.trees[0].path
+    }
+
+    /// The directory's path, if it has no other name and nothing that a tool would escape.
+    pub(super) fn plain_directory(&self) -> Option<&[u8]> {
+        let path = as_bytes(self.directory());
+        let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"/._+-".contains(byte);
+        (self.names(0).count() == 1 && path.iter().all(is_plain)).then_some(path)
     }
 
     pub(super) fn file(&self, absolute: &Path) -> Option<Anchor> {
@@ -245,10 +252,24 @@ impl Anchors {
         resolution(name, &name.canonicalize().unwrap_or_default())
     }
 
+    /// The paths of the files that the caller named, less the trees' names.
+    pub(super) fn files_digest(&self, step: &Step) -> Digest {
+        let files = step.places.iter().filter_map(|place| match place {
+            Place::File(path) => Some(self.hide_trees(as_bytes(path))),
+            _ => None,
+        });
+        Hasher::new().fields(files).finish()
+    }
+
     /// The words that run, less the trees' names.
     pub(super) fn spelling_digest(&self, step: &Step) -> Digest {
         let words = step.words().iter().map(as_bytes);
-        let files = self.files.iter().map(as_bytes);
+        let is_stdin = |path: &PathBuf| matches!(&step.stdin, Stdin::File(own) if own == path);
+        let files = self
+            .files
+            .iter()
+            .filter(|path| !is_stdin(path))
+            .map(as_bytes);
         Hasher::new()
             .fields(words.chain(files).map(|text| self.hide_trees(text)))
             .finish()

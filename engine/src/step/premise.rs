@@ -183,6 +183,10 @@ impl Outcome {
             .map(|effect| effect.location.resolve(anchors));
         if matches!(self.source, Source::Uncacheable(_))
             || step.console != Console::Captured
+            || facts
+                .0
+                .iter()
+                .any(|fact| matches!(fact.expect, Expect::Lacks(_)))
             || !changed.all(|path| path.is_some_and(|path| is_private(&path)))
         {
             return None;
@@ -198,13 +202,20 @@ impl Outcome {
         for tie in ties {
             match *tie {
                 // These follow from the step itself.
-                Tie::Spelling(_) | Tie::Tree(..) | Tie::Terminal { .. } | Tie::LogsIgnored(_) => {}
+                Tie::Spelling(_)
+                | Tie::Files(_)
+                | Tie::Tree(..)
+                | Tie::QuotedDirectory(_)
+                | Tie::Terminal { .. }
+                | Tie::LogsIgnored(_) => {}
                 // These bear on making the outputs, not on what they hold.
                 Tie::DefaultAcl(..) | Tie::TemporaryFolder => {}
                 Tie::Umask(_)
                 | Tie::Limits(_)
                 | Tie::Search { .. }
                 | Tie::Variable(..)
+                | Tie::Blank(_)
+                | Tie::LibrarySearch(_)
                 | Tie::Processor(_) => premises.push(tied(tie.clone())),
                 Tie::Resolved(tree, None) => {
                     let tree = anchors.path(Anchor::Tree(tree))?;

@@ -8,11 +8,13 @@ use std::io::{self, Seek, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
 use tempfile::NamedTempFile;
 
+use super::check::is_null_device;
 use super::places::Anchors;
-use super::trace::{Action, Manner, Trace, Written, as_bytes, as_path};
-use super::{Cause, Output, Transcript};
+use super::trace::{Action, Manner, Tie, Trace, Written, as_bytes, as_path};
+use super::{Cause, Output, Stream, Transcript};
 use crate::signals;
 use crate::store::{Cache, Digest};
 
@@ -33,7 +35,7 @@ pub(super) fn restore(
     trace: &Trace,
     anchors: &Anchors,
 ) -> Result<(Vec<Output>, Transcript), Cause> {
-    let transcript = transcript(cache, trace).map_err(|_| Cause::ResultLost)?;
+    let transcript = transcript(cache, trace, anchors).map_err(|_| Cause::ResultLost)?;
     let _postponed = signals::postpone();
     let mut outputs = Vec::new();
     // Declared first, so that it is dropped after the drafts inside the folders.
@@ -66,12 +68,28 @@ pub(super) fn restore(
     Ok((outputs, transcript))
 }
 
-pub(super) fn transcript(cache: &Cache, trace: &Trace) -> io::Result<Transcript> {
+/// The messages as the tool would print them here.
+pub(super) fn transcript(
+    cache: &Cache,
+    trace: &Trace,
+    anchors: &Anchors,
+) -> io::Result<Transcript> {
     let mut transcript = Transcript::default();
     trace
         .transcript
         .iter()
         .try_for_each(|blob| cache.get(blob, &mut transcript))?;
+    let quoted = trace.ties.iter().find_map(|tie| match tie {
+        Tie::QuotedDirectory(old) => Some(old),
+        _ => None,
+    });
+    if let Some(old) = quoted {
+        let text = transcript
+            .merged()?
+            .replace(old, as_bytes(anchors.directory()));
+        transcript = Transcript::default();
+        transcript.push(Stream::Stderr, &text)?;
+    }
     Ok(transcript)
 }
 
@@ -100,6 +118,9 @@ fn stage(
     path: &Path,
     anchors: &Anchors,
 ) -> Result<(Staged, Digest), Cause> {
+    if path == "/dev/null" && rustix::fs::stat(path).is_ok_and(|stat| is_null_device(&stat)) {
+        return Ok((Staged::Nothing, written.contents.digest()));
+    }
     let existing = fs::symlink_metadata(path).ok();
     // Whether a tool writes through a link or a device, or replaces it, is for the tool to say.
     if existing

@@ -9,6 +9,7 @@ use bstr::BString;
 use serde::{Deserialize, Serialize};
 
 use super::Toolchain;
+use super::cutoff::CutoffRules;
 use super::toolchain::matches_any;
 use super::trace::as_bytes;
 use crate::store::{Digest, sealed};
@@ -48,6 +49,22 @@ pub(crate) enum Rule {
     /// It puts no path into the names of types.
     PathlessTypes,
     DatedOutputs,
+    /// The `idle-settings` change only its messages, and it is indifferent to a clock that it does not read.
+    IdleVariables,
+    /// It uses `LD_LIBRARY_PATH` only to find libraries.
+    LibraryPath,
+    /// It formats the time as it starts, whether or not a source asks.
+    EagerClock,
+    /// It lists folders to no effect.
+    IdleListings,
+    /// It makes the `harmless-calls` only for a library that changes nothing in its result.
+    HarmlessCalls,
+    /// With one of the `timeless-arguments`, it heeds only the times that a timed file holds.
+    TimelessFiles,
+    /// Its compiles are as the `cutoff-` facts say.
+    EarlyCutoff,
+    /// A dependency file that is asked for through its preprocessor names its output.
+    OutputTargets,
 }
 
 const RULE_NAMES: &[(&str, Rule)] = &[
@@ -68,6 +85,14 @@ const RULE_NAMES: &[(&str, Rule)] = &[
     ("fixed-clock", Rule::FixedClock),
     ("pathless-types", Rule::PathlessTypes),
     ("dated-outputs", Rule::DatedOutputs),
+    ("idle-variables", Rule::IdleVariables),
+    ("library-path", Rule::LibraryPath),
+    ("eager-clock", Rule::EagerClock),
+    ("idle-listings", Rule::IdleListings),
+    ("harmless-calls", Rule::HarmlessCalls),
+    ("timeless-files", Rule::TimelessFiles),
+    ("early-cutoff", Rule::EarlyCutoff),
+    ("output-targets", Rule::OutputTargets),
 ];
 
 impl Rule {
@@ -88,7 +113,8 @@ impl RuleSet {
     /// What `drivers` and `helpers` promise of the programs that they name.
     pub fn of_compilers() -> Self {
         let rules = RULE_NAMES.iter().map(|&(_, rule)| rule);
-        rules.filter(|&rule| rule != Rule::NoSources).collect()
+        let implied = rules.take_while(|&rule| rule != Rule::IdleVariables);
+        implied.filter(|&rule| rule != Rule::NoSources).collect()
     }
 
     pub fn has(self, rule: Rule) -> bool {
@@ -136,6 +162,10 @@ pub(crate) struct Grant {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Rules {
     pub programs: Vec<KnownProgram>,
+    /// Programs that are known only below a process of the role that is given with each.
+    pub inner_programs: Vec<(OsString, KnownProgram)>,
+    /// The variables that only those read.
+    pub inner_variables: Vec<OsString>,
     /// Patterns for the package's own scripts. All that they start has the role `script`.
     pub scripts: Vec<OsString>,
     pub grants: Vec<Grant>,
@@ -179,6 +209,28 @@ pub(crate) struct Rules {
     /// Patterns for lines that report a failure. Each must also blame the inputs, or sum up.
     pub error_messages: Vec<OsString>,
     pub summary_messages: Vec<OsString>,
+
+    /// Patterns for `NAME=VALUE` that can change only messages.
+    pub idle_settings: Vec<OsString>,
+    /// Variables that matter only to a run that asks the time.
+    pub zone_variables: Vec<OsString>,
+    /// Patterns for outputs that, like ELF files, hold neither messages nor their time of making.
+    pub plain_outputs: Vec<OsString>,
+    /// The names of system calls.
+    pub harmless_calls: Vec<OsString>,
+    /// Arguments that keep times out of the files that would record them.
+    pub timeless_arguments: Vec<OsString>,
+    /// Arguments that compress an object's debug information.
+    pub compression_arguments: Vec<OsString>,
+    /// Patterns for a `-` and the word before it, with which standard input is read to its end.
+    pub stdin_arguments: Vec<OsString>,
+    /// Patterns for inputs whose names a build system draws at random.
+    pub scratch_inputs: Vec<OsString>,
+    /// Patterns for arguments that lie in a folder with such a name.
+    pub scratch_folder_marks: Vec<OsString>,
+    /// Patterns for working directories with such a name, which messages are rewritten for.
+    pub scratch_directories: Vec<OsString>,
+    pub cutoff: CutoffRules,
 }
 
 impl Rules {

@@ -12,6 +12,8 @@ use std::time::Duration;
 use bstr::BString;
 use serde::{Deserialize, Serialize};
 
+use super::lacking::Lacking;
+use super::library_path::LibrarySearch;
 use super::places::{Anchor, Anchors};
 use crate::store::{Blob, Digest, Stamp};
 
@@ -70,6 +72,8 @@ pub(crate) enum Expect {
     NullDevice,
     /// Another device, a pipe or a socket, which was not opened.
     Special,
+    /// The fact has no name. It is about names that its folder does not have.
+    Lacks(Lacking),
 }
 
 /// A condition beyond the key and the facts, which only some runs have.
@@ -116,6 +120,13 @@ pub(crate) enum Tie {
     TemporaryFolder,
     /// The default ACL, or the lack of one, of the folder that holds an output.
     DefaultAcl(Location, Option<Digest>),
+    LibrarySearch(LibrarySearch),
+    /// The paths of the files among the places, scratch files aside.
+    Files(Digest),
+    /// A variable that is unset or empty.
+    Blank(BString),
+    /// The messages have this name for the working directory. A replay puts in one as long.
+    QuotedDirectory(BString),
 }
 
 /// A path from an anchor.

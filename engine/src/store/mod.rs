@@ -8,6 +8,7 @@
 //! v1/store/NN/STAMP.sum      a link whose text is the digest of a large file
 //! v1/store/NN/PATH.sum       a link whose text is the latest STAMP of that file
 //! v1/store/NN/NAME.last      a link whose text is the key that last made an output
+//! v1/store/NN/NAME.near      earlier compiles of one source, for early cutoff
 //! v1/tmp/                    files being written
 //! v1/size, v1/growth         the running estimate of the cache's size (see `trim`)
 //! v1/journal, v1/totals      what steps did (see `journal`)
@@ -75,6 +76,8 @@ pub(crate) enum Shelf {
     Sum,
     Last,
     Command,
+    /// Precedents for early cutoff.
+    Near,
 }
 
 impl Shelf {
@@ -85,6 +88,7 @@ impl Shelf {
             Shelf::Sum => "sum",
             Shelf::Last => "last",
             Shelf::Command => "cmd",
+            Shelf::Near => "near",
         }
     }
 }

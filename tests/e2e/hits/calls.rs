@@ -65,3 +65,75 @@ fn cmakes_fortran_calls_are_known() {
         run.succeeds().stdout_has("+f77=gfortran");
     }
 }
+
+#[test]
+fn a_probe_that_reads_standard_input_is_cached_by_what_it_reads() {
+    let sandbox = Sandbox::new();
+    for call in [
+        "echo 'int a;' | gcc -x c -c - -o out.o",
+        "echo 'int b;' | gcc -x c -c - -o out.o",
+        "echo 'int;;(' | gcc -x c -c - -o out.o",
+        "gcc -E -dM - </dev/null",
+    ] {
+        assert!(!super::is_served(&sandbox, call), "{call}");
+        assert!(super::is_served(&sandbox, call), "{call}");
+    }
+    sandbox.write("a.c", "int n;\n");
+    super::is_served(&sandbox, "echo left | { gcc -S a.c -o -; cat; }");
+}
+
+#[test]
+fn links_by_each_linker_are_cached() {
+    let sandbox = Sandbox::new();
+    sandbox.write("a.c", "int f(void); int main(void) { return f(); }\n");
+    sandbox.write("b.c", "int f(void) { return 0; }\n");
+    sandbox
+        .bare("gcc -flto -ffat-lto-objects -c a.c b.c")
+        .succeeds();
+    for flags in [
+        "-fno-lto -fuse-ld=gold -L.",
+        "-fno-lto -fuse-ld=mold -Wl,--no-fork",
+        "-flto=auto -flto-partition=1to1",
+    ] {
+        let call = format!("gcc {flags} a.o b.o -o out");
+        assert!(!super::is_served(&sandbox, &call), "{call}");
+        assert!(super::is_served(&sandbox, &call), "{call}");
+    }
+}
+
+#[test]
+fn nasm_is_cached_unless_it_is_asked_the_time() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("a.asm", "ret\n")
+        .write("b.asm", "dq __?POSIX_TIME?__\n");
+    let calls = "acd nasm -felf64 a.asm; acd nasm -felf64 b.asm; acd nasm -fwin64 a.asm";
+    sandbox.sh(&format!("{calls}; {calls}")).succeeds();
+    assert_eq!(sandbox.stats().counts(), (1, 1, 4));
+}
+
+#[test]
+fn a_precompiled_header_that_has_times_still_heeds_them() {
+    let sandbox = Sandbox::new();
+    sandbox
+        .write("all.h", "#define V 1\n")
+        .write("a.c", "int v = V;\n");
+    sandbox
+        .bare("clang -x c-header all.h -o all.pch")
+        .succeeds();
+    let call = "clang -Xclang -fno-pch-timestamp -include-pch all.pch -c a.c -o out.o";
+    assert!(!super::is_served(&sandbox, call));
+    sandbox.bare("touch -d 2020-01-01 all.h").succeeds();
+    assert!(!super::is_served(&sandbox, call));
+}
+
+#[test]
+fn a_probes_warning_names_the_folder_that_it_runs_in() {
+    let sandbox = Sandbox::new();
+    for (name, is_served) in [("aaa", false), ("bbb", true), ("longer", false)] {
+        let folder = format!("CMakeScratch/TryCompile-{name}");
+        sandbox.write(format!("{folder}/a.c"), "#warning here\n");
+        let call = format!("cd {folder}; gcc -c $PWD/a.c -o out.o");
+        assert_eq!(super::is_served(&sandbox, &call), is_served, "{name}");
+    }
+}

@@ -112,8 +112,8 @@ fn why_names_what_differs_from_the_shared_entry() {
 
     for (change, name) in [
         ("export CPATH=.", "CPATH"),
-        ("unset LC_ALL", "LC_ALL"),
-        ("LC_ALL=POSIX", "LC_ALL"),
+        ("export LD_RUN_PATH=.", "LD_RUN_PATH"),
+        ("LC_ALL=de_DE.UTF-8", "LC_ALL"),
     ] {
         sharing(&server.url())
             .set_env("ODINREMOTEREADONLY", "1")

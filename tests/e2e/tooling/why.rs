@@ -32,14 +32,18 @@ fn a_changed_header() {
 #[test]
 fn a_header_that_now_hides_another() {
     let reason = "first/answer.h now exists; it was sought before and absent";
-    explains("cp include/answer.h first", COMPILE, &[reason]);
+    explains(
+        "sed s/2/3/ include/answer.h >first/answer.h",
+        COMPILE,
+        &[reason],
+    );
 }
 
 #[test]
 fn a_directory_that_is_now_searched() {
     let sandbox = with_project(Sandbox::new());
     sandbox
-        .sh(&format!("{COMPILE}; mkdir first; {COMPILE}; odin --why"))
+        .sh(&format!("{COMPILE}; mkdir first; sed s/2/3/ include/answer.h >first/answer.h; {COMPILE}; odin --why"))
         .stdout_has("answer.o  the directory first now exists");
 }
 

@@ -8,6 +8,7 @@ use bstr::BString;
 
 use crate::observe::{Access, WriteMode};
 use crate::step::Refusal;
+use crate::step::lacking::Bits;
 use crate::step::metadata::Metadata;
 use crate::store::{Digest, Stamp};
 
@@ -51,6 +52,11 @@ pub(crate) enum Event {
         digest: Digest,
     },
     Call(Call),
+    /// Further tries to open what was not there, too many for an event each.
+    Missed {
+        names: Vec<BString>,
+        folders: Vec<MissedFolder>,
+    },
     /// The process mapped code from the file that it last opened.
     MappedCode(ProcessId),
     AskedDirectory,
@@ -73,6 +79,15 @@ pub(crate) struct Call {
     /// Whether a symbolic link in the last place is followed.
     pub follow: bool,
     pub operation: Operation,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct MissedFolder {
+    pub process: ProcessId,
+    /// As the program spelt it.
+    pub path: PathBuf,
+    /// Of the names that it lacked.
+    pub numbers: Bits,
 }
 
 /// An [`Access`] that owns its paths.
@@ -184,6 +199,12 @@ impl Log {
                         &mut call.operation
                     {
                         *to = folder.join(&*to);
+                    }
+                }
+                Event::Missed { folders, .. } => {
+                    for missed in folders {
+                        (missed.process, missed.path) =
+                            (renumber(missed.process), folder.join(&missed.path));
                     }
                 }
                 Event::MappedCode(process) => *process = renumber(*process),

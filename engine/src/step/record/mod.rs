@@ -14,6 +14,7 @@ mod evidence;
 mod judge;
 mod leftovers;
 mod log;
+mod misses;
 mod policy;
 mod recorder;
 
@@ -43,6 +44,7 @@ use crate::store::{Cache, Digests, open_regular};
 pub(crate) const POLICY_REMARK: &str = "policy: ";
 
 /// An observed step, and what packages say of its programs.
+#[derive(Clone, Copy)]
 pub(super) struct Subject<'a> {
     pub cache: &'a Cache,
     pub step: &'a Step,
@@ -66,6 +68,10 @@ pub(super) struct Recording {
     pub reads_listed_variables: bool,
     /// The rules that were applied, and the first program that had none.
     pub remarks: Vec<String>,
+    /// Its programs, and the options that files gave them, allow early cutoff.
+    pub allows_cutoff: bool,
+    /// The trace, if the run allows cutoff and only the clock keeps it from being stored.
+    pub dated: Option<Trace>,
 }
 
 /// The rules that a toolchain grants to a step's own program.
@@ -140,11 +146,15 @@ impl<'a> Subject<'a> {
             }
             let mut outputs = Vec::new();
             let trace = std::mem::replace(&mut verdict.trace, Err(Refusal::Signal));
-            let trace = trace.and_then(|mut trace| {
+            let dated = verdict.dated.take();
+            let mut store = |mut trace: Trace| {
                 outputs = self.store_outputs(&mut trace, &verdict)?;
                 confirm::inputs(&verdict.view, &mut disk.digests.borrow_mut())?;
+                confirm::lacks(&trace.facts, self.anchors)?;
                 Ok(trace)
-            });
+            };
+            let trace = trace.and_then(&mut store);
+            let dated = dated.and_then(|trace| store(trace).ok());
             if trace.is_err() {
                 outputs = self.outputs_on_disk(&verdict);
             }
@@ -154,6 +164,8 @@ impl<'a> Subject<'a> {
                 reads_listed_variables: verdict.reads_listed_variables,
                 remarks: remarks(case.policy),
                 facts: verdict.facts,
+                allows_cutoff: verdict.allows_cutoff,
+                dated,
             }
         })
     }

@@ -52,7 +52,13 @@ impl<'a> Policy<'a> {
                 Some(script) => script.clone(),
                 None => {
                     let mut toolchains = own.into_iter().chain(others);
-                    let found = toolchains.find_map(|known| identify(process, known, evidence));
+                    let parent_of = |id: &ProcessId| log.processes.get(id.0)?.parent;
+                    let above = std::iter::successors(process.parent, parent_of);
+                    let mut above = above.filter_map(|id| standings.get(id.0));
+                    let found = above.find_map(|outer| identify_inner(process, outer, evidence));
+                    let found = found.or_else(|| {
+                        toolchains.find_map(|known| identify(process, known, evidence))
+                    });
                     let found = found.ok_or_else(|| process.program.clone());
                     found
                         .and_then(|found| without_plugins(found, process, libraries, evidence))
@@ -154,6 +160,26 @@ pub(crate) fn identify<'a>(
         false => &known.toolchain.helpers,
     };
     matches_any(names, program).then(|| standing(b"", RuleSet::of_compilers()))
+}
+
+/// The same for a program that is known only below a process of the outer one's role.
+fn identify_inner<'a>(
+    process: &Process,
+    outer: &Standing<'a>,
+    evidence: &dyn Evidence,
+) -> Option<Standing<'a>> {
+    let known = outer.known.filter(|_| process.is_native)?;
+    let (_, found) = known.rules.inner_programs.iter().find(|(role, program)| {
+        as_bytes(role) == outer.role
+            && matches_any(&program.names, name_of(&process.called))
+            && evidence.contains(&process.program, as_bytes(&program.signature))
+    })?;
+    let role = as_bytes(&found.role);
+    Some(Standing {
+        role,
+        rules: known.rules.of_role(role),
+        ..outer.clone()
+    })
 }
 
 fn by_signature<'a>(

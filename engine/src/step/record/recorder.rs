@@ -13,6 +13,7 @@ use rustix::fs::{FileType, Stat};
 use rustix::io::Errno;
 
 use super::log::{Call, Event, Log, MOST_LINKS, Operation, Process, ProcessId, State, parts};
+use super::misses::{Misses, steps_back};
 use crate::observe::{Escape, PathCall};
 use crate::step::Refusal;
 use crate::step::check::{default_acl, is_null_device, listing_digest};
@@ -35,6 +36,7 @@ pub(crate) struct Recorder<'a> {
     touched: Vec<PathBuf>,
     /// By the kernel's number for a thread.
     processes: HashMap<u32, ProcessId>,
+    misses: Misses,
 }
 
 struct Seen {
@@ -57,6 +59,7 @@ impl<'a> Recorder<'a> {
             seen: HashMap::default(),
             touched: Vec::new(),
             processes: HashMap::default(),
+            misses: Misses::default(),
         };
         recorder.survey(directory, true);
         recorder
@@ -153,6 +156,7 @@ impl<'a> Recorder<'a> {
             let acl = default_acl(&folder).map(|digest| Event::DefaultAcl { folder, digest });
             self.log.events.extend(acl);
         }
+        self.log.events.extend(self.misses.into_event());
         (self.log, self.digests)
     }
 
@@ -164,7 +168,19 @@ impl<'a> Recorder<'a> {
         follow: bool,
         operation: Operation,
     ) -> Option<ProcessId> {
+        let opener = process.filter(|_| operation == Operation::Read);
+        if opener.is_some_and(|process| self.misses.are_many() && self.takes_as_miss(process, path))
+        {
+            return None;
+        }
         let end = self.survey(path, follow);
+        if opener.is_some()
+            && end
+                .as_ref()
+                .is_none_or(|end| self.state_of(end) == &State::Absent)
+        {
+            self.misses.count();
+        }
         let target = operation.target().and_then(|to| self.survey(to, false));
         if let Some(end) = &end {
             self.hold_contents(end, &operation);
@@ -193,6 +209,21 @@ impl<'a> Recorder<'a> {
             None if process.is_none() => Some(self.add_process(Process::default())),
             None => None,
         }
+    }
+
+    /// Notes a try to open a path among the misses, if it is bound to be one.
+    fn takes_as_miss(&mut self, process: ProcessId, path: &Path) -> bool {
+        let Some((folder, name)) =
+            steps_back(path).find(|(folder, _)| self.log.directory.join(folder).exists())
+        else {
+            return false;
+        };
+        let physical = self.survey(folder, true);
+        physical.is_some_and(|physical| {
+            matches!(self.state_of(&physical), State::Folder(_))
+                && examine(&physical.join(as_path(name))).0 == State::Absent
+                && self.misses.take(process, folder, name)
+        })
     }
 
     /// Logs a new program, and the interpreters and loader that the kernel opens for it.

@@ -1,6 +1,7 @@
 //! Takes a step from look-up to outcome. Whatever goes wrong with the cache, the tool runs.
 
 mod elsewhere;
+mod near;
 mod recheck;
 
 use std::ffi::OsString;
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant, SystemTime};
 
 use bstr::BString;
 
+use super::cutoff::Cutoff;
 use super::distributed::{Hosts, Seat, SharedCache, Sharing};
 use super::environment::OBSERVED_VARIABLE;
 use super::key::{Key, Scope};
@@ -25,7 +27,10 @@ use super::rules::{Known, Rulebook};
 use super::search::quotes_arguments;
 use super::stopwatch::Stopwatch;
 use super::trace::{Effect, Facts, Tie, Trace, as_bytes};
-use super::{Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, outline, replay};
+use super::{
+    Cause, Observed, Outcome, Output, Refusal, Source, Step, declared, nearest, outline, replay,
+    scratch, stdin,
+};
 use crate::journal::{self, Record};
 use crate::observe::Failure;
 use crate::signals;
@@ -68,6 +73,10 @@ struct Job<'a> {
     remarks: Vec<String>,
     /// Whether the run that was watched belongs under the key with only the listed variables.
     reads_listed_variables: Option<bool>,
+    /// That run may be a precedent for early cutoff.
+    allows_cutoff: bool,
+    /// Its trace, if only the clock keeps that from being stored.
+    dated: Option<Trace>,
 }
 
 impl Runner {
@@ -108,6 +117,18 @@ impl Runner {
                 ..step.clone()
             });
         }
+        let Some(known) = self.toolchain_of(step) else {
+            return self.run_as_given(step);
+        };
+        let renamed = scratch::set_apart(step, &known);
+        let step = renamed.as_ref().unwrap_or(step);
+        match stdin::capture(step, &known)? {
+            Some((step, _copy)) => self.run_as_given(&step),
+            None => self.run_as_given(step),
+        }
+    }
+
+    fn run_as_given(&self, step: &Step) -> io::Result<Outcome> {
         let (start, stopwatch) = (SystemTime::now(), Instant::now());
         let anchors = Anchors::of(step);
         let mut job = Job::new(self, step, &anchors)?;
@@ -192,6 +213,8 @@ impl<'a> Job<'a> {
             seat: Seat::default(),
             remarks: Vec::new(),
             reads_listed_variables: None,
+            allows_cutoff: false,
+            dated: None,
         })
     }
 
@@ -214,12 +237,41 @@ impl<'a> Job<'a> {
         } else {
             Source::Hit
         };
+        let is_miss = found.hit.is_none();
+        let others = if is_miss {
+            self.runner.rulebook.all()
+        } else {
+            Vec::new()
+        };
+        let mut cutoff = is_miss
+            .then(|| self.cutoff(&found.key, &found.method, &others))
+            .flatten();
+        let near = match &mut cutoff {
+            Some(cutoff) if !self.step.redo => self.find_near(cutoff, &mut found, restore),
+            _ => None,
+        };
+        if let (Some(signal), true) = (signals::received(), cutoff.is_some() && found.hit.is_none())
+        {
+            return Ok((
+                ExitStatus::from_raw(signal),
+                Source::Uncacheable(Refusal::Signal),
+            ));
+        }
         let Found { hit, key, method } = found;
+        let is_near = is_miss && hit.is_some();
+        if hit.is_some() {
+            nearest::note_key(cache, self.step, anchors, &key);
+        }
         let ending = match hit {
             Some((trace, Some((outputs, transcript)))) => {
                 self.sink.replay(transcript);
                 (self.outputs, self.facts, self.cost) = (outputs, Some(trace.facts), trace.cost);
-                self.kept = Some((trace.ties, trace.effects));
+                self.kept = (!is_near || near.is_some()).then_some((trace.ties, trace.effects));
+                if let Some(trace) = near {
+                    self.share(trace);
+                    // Whoever next adds to the cache will trim it.
+                    let _ = cache.keep_to_limit();
+                }
                 (exit_status(trace.exit_code), hit_source)
             }
             Some((trace, None)) => match self.recheck(&trace, &key, &method, lookup.digests)? {
@@ -231,7 +283,7 @@ impl<'a> Job<'a> {
                     return self.bypass(unusable(error));
                 }
                 self.explain(lookup.explain_miss(&key));
-                self.make(&key, &method, lookup.digests)?
+                self.make(&key, &method, lookup.digests, cutoff)?
             }
         };
         if self.sink.undelivered {
@@ -257,6 +309,7 @@ impl<'a> Job<'a> {
         key: &Key,
         method: &Method<'_>,
         digests: Digests<'_>,
+        cutoff: Option<Cutoff<'_>>,
     ) -> io::Result<(ExitStatus, Source)> {
         let ((status, trace), source) = match self.delegate(method) {
             Some(ended) => (ended, Source::RemoteRun),
@@ -266,6 +319,9 @@ impl<'a> Job<'a> {
         let moved = self.settle_scope(key, method, &trace);
         let key = moved.as_ref().unwrap_or(key);
         let kept = trace.and_then(|trace| self.keep(key, trace).map_err(unusable));
+        if let Some(cutoff) = cutoff {
+            self.set_precedent(cutoff, kept.as_ref().ok());
+        }
         let kept = kept.map(|trace| self.share(trace));
         // Whoever next adds to the cache will trim it.
         let _ = self.cache.keep_to_limit();
@@ -380,10 +436,13 @@ impl<'a> Job<'a> {
             outputs,
             reads_listed_variables,
             remarks,
+            allows_cutoff,
+            dated,
         } = subject.conclude(recorder, status, &self.sink.transcript, ran_elsewhere);
         (self.outputs, self.facts) = (outputs, Some(facts));
         self.reads_listed_variables = Some(reads_listed_variables);
         self.remarks.extend(remarks);
+        (self.allows_cutoff, self.dated) = (allows_cutoff, dated);
         trace
     }
 

@@ -81,7 +81,7 @@ impl Job<'_> {
             return vec![Part::Status];
         }
         let files = replay::differences(self.cache, cached, self.anchors).map(Part::File);
-        let recorded = replay::transcript(self.cache, cached).ok();
+        let recorded = replay::transcript(self.cache, cached, self.anchors).ok();
         let differs = |&stream: &Stream| {
             let now = stream_digest(&self.sink.transcript, stream);
             (recorded.as_ref()).is_some_and(|recorded| stream_digest(recorded, stream) != now)

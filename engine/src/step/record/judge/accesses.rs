@@ -6,15 +6,18 @@ use std::path::{Path, PathBuf};
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 
+use indexmap::IndexSet;
+
 use super::changes::Changes;
 use super::clock::is_time_zone;
 use super::kernel;
 use super::searches::Searches;
 use super::view::{NodeId, View, Walk};
 use super::{Case, Refusals};
+use crate::step::lacking::Bits;
 use crate::step::places::Anchor;
-use crate::step::record::log::{Call, Event, Log, Operation, ProcessId, State};
-use crate::step::rules::Rule;
+use crate::step::record::log::{Call, Event, Log, MissedFolder, Operation, ProcessId, State};
+use crate::step::rules::{Known, Rule};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::as_bytes;
 use crate::step::{Refusal, key};
@@ -26,6 +29,11 @@ pub(crate) struct Conduct {
     pub searches: Searches,
     /// The file names of the shared libraries that it opened or tried to.
     pub libraries: BTreeSet<BString>,
+    /// The folders, as spelt, in which it found any.
+    pub library_folders: BTreeSet<PathBuf>,
+    /// The names that long searches missed, and by folder the numbers of those that it lacked.
+    pub missed_names: IndexSet<BString>,
+    pub lacking: Vec<(NodeId, Bits)>,
     /// The processes that formatted a time.
     pub clock_readers: Vec<ProcessId>,
     /// The paths, as spelt, that programs which compile have read.
@@ -91,10 +99,17 @@ pub(super) fn sum_up<'a>(log: &Log, case: &Case<'a>) -> (View<'a>, Conduct, Refu
                 pass.conduct.default_acls.insert(folder.clone(), *digest);
             }
             Event::DiskNearlyFull => pass.conduct.disk_nearly_full = true,
+            Event::Missed { names, folders } => pass.miss(names, folders),
+            Event::Unmodelled(Refusal::UnmodelledCall(name)) if is_harmless(name, case) => {}
             Event::Unmodelled(refusal) => pass.refusals.add(refusal.clone()),
         }
     }
     (pass.view, pass.conduct, pass.refusals)
+}
+
+fn is_harmless(call: &str, case: &Case<'_>) -> bool {
+    let is_listed = |known: &Known| matches_any(&known.rules.harmless_calls, call.as_bytes());
+    case.policy.own.is_some_and(is_listed) && case.policy.relaxes_all(Rule::HarmlessCalls)
 }
 
 impl Pass<'_, '_> {
@@ -154,6 +169,24 @@ impl Pass<'_, '_> {
         }
     }
 
+    fn miss(&mut self, names: &[BString], folders: &[MissedFolder]) {
+        let all = &mut self.conduct.missed_names;
+        let renumbered: Vec<_> = names
+            .iter()
+            .map(|name| all.insert_full(name.clone()).0)
+            .collect();
+        for folder in folders {
+            let walk = self.walk(&folder.path, true);
+            self.rest_on(folder.process, &walk);
+            let mut numbers = Bits::default();
+            folder
+                .numbers
+                .iter()
+                .for_each(|number| numbers.insert(renumbered[number]));
+            self.conduct.lacking.push((walk.end, numbers));
+        }
+    }
+
     fn examine(&mut self, call: &Call) {
         let walk = self.walk(&call.path, call.follow);
         if self.takes_for_search(call, &walk) {
@@ -179,10 +212,16 @@ impl Pass<'_, '_> {
     fn read(&mut self, call: &Call, changes: &mut Changes) {
         let (process, policy) = (call.process, self.case.policy);
         let name = call.path.file_name().map_or(&b""[..], as_bytes);
+        let walk = self.walk(&call.path, call.follow);
+        let found = &self.view.entry(walk.end).last;
         if name.contains_str(".so") {
             self.conduct.libraries.insert(name.into());
+            let folder = call.path.parent().filter(|_| found.file().is_some());
+            self.conduct.library_folders.extend(folder.map(Into::into));
         }
-        let walk = self.walk(&call.path, call.follow);
+        if matches!(found, State::Folder(_)) && policy.relaxes(process, Rule::IdleListings) {
+            return;
+        }
         let runs = call.operation == Operation::Execute;
         if runs && self.takes_for_search(call, &walk) {
             return;

@@ -9,6 +9,7 @@ use std::time::SystemTime;
 
 use bstr::ByteSlice;
 
+use super::idle::is_plain_output;
 use super::names::look_in_sources;
 use super::view::Entry;
 use super::{Case, Run, Surroundings};
@@ -47,7 +48,7 @@ pub(super) fn was_used(run: &Run<'_>, case: &Case<'_>) -> bool {
         known.is_some_and(|known| matches_any(&known.toolchain.dated_outputs, as_bytes(&file.path)))
     };
     let formatted = !run.conduct.clock_readers.is_empty();
-    if formatted && !is_fixed(run, case) {
+    if formatted && !is_fixed(run, case) && !is_unasked(run, case) {
         let is_for_dating = run.written_files().any(is_dated)
             && known.is_some_and(|known| !asks_the_time(run, case, known));
         if !policy.apply(Rule::DatedOutputs, is_for_dating) {
@@ -67,6 +68,21 @@ pub(super) fn was_used(run: &Run<'_>, case: &Case<'_>) -> bool {
     searched.is_err() || now.is_found()
 }
 
+/// Whether the time was formatted only by programs that always do so, and for no use.
+fn is_unasked(run: &Run<'_>, case: &Case<'_>) -> bool {
+    let is_unasked = |&process: &ProcessId| {
+        case.policy
+            .grantor(process, Rule::EagerClock)
+            .is_some_and(|known| {
+                run.written_files()
+                    .all(|file| is_plain_output(file, case, known))
+                    && !asks_the_time(run, case, known)
+            })
+    };
+    let is_unasked = run.conduct.clock_readers.iter().all(is_unasked);
+    case.policy.apply(Rule::EagerClock, is_unasked)
+}
+
 /// Whether each process that formatted a time took it from a variable. A version that lacks the
 /// variable's name cannot have.
 pub(super) fn is_fixed(run: &Run<'_>, case: &Case<'_>) -> bool {
@@ -83,8 +99,9 @@ pub(super) fn is_fixed(run: &Run<'_>, case: &Case<'_>) -> bool {
     case.policy.apply(Rule::FixedClock, is_fixed)
 }
 
-fn asks_the_time(run: &Run<'_>, case: &Case<'_>, known: &Known) -> bool {
+pub(super) fn asks_the_time(run: &Run<'_>, case: &Case<'_>, known: &Known) -> bool {
     let mut words = Needles::any_of(known.toolchain.clock_words.iter().map(as_bytes));
+    (case.step.words().iter().chain(&run.hidden.words)).for_each(|word| words.look(as_bytes(word)));
     look_in_sources(run.view.inputs(), &mut words, case).is_err() || words.any_found()
 }
 

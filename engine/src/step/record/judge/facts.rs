@@ -8,6 +8,7 @@ use super::view::{Entry, EntryId, NodeId, Reach, View};
 use super::{Case, Refusals};
 use crate::step::Refusal;
 use crate::step::key::unreadable;
+use crate::step::lacking::Lacking;
 use crate::step::loader::{LIBRARY_INDEX, library_digest};
 use crate::step::places::Anchor;
 use crate::step::record::log::State;
@@ -47,6 +48,22 @@ pub(super) fn gather(
             name,
             expect,
             stamp: entry.stamp,
+        });
+        entries.push(view.nodes[node.0].entry);
+    }
+    let mut new_names: Vec<_> = conduct.missed_names.iter().cloned().collect();
+    for (node, numbers) in &conduct.lacking {
+        let Some(folder) = folders[node.0] else {
+            continue;
+        };
+        facts.push(Fact {
+            within: Within::Folder(folder),
+            name: Default::default(),
+            expect: Expect::Lacks(Lacking {
+                new_names: std::mem::take(&mut new_names),
+                numbers: numbers.clone(),
+            }),
+            stamp: None,
         });
         entries.push(view.nodes[node.0].entry);
     }

@@ -7,9 +7,11 @@
 mod accesses;
 mod changes;
 mod clock;
+mod compressed;
 mod effects;
 mod facts;
 mod failure;
+mod idle;
 mod kernel;
 mod names;
 mod options;
@@ -77,6 +79,10 @@ pub(crate) struct Verdict<'a> {
     pub facts: Facts,
     /// The run can have read only the variables in its toolchain's key, and those that are tied.
     pub reads_listed_variables: bool,
+    /// The programs, and the options that files gave them, allow early cutoff.
+    pub allows_cutoff: bool,
+    /// What the trace would be, if the run allows cutoff and only the clock refuses it.
+    pub dated: Option<Trace>,
     pub view: View<'a>,
     /// The node that each effect is about.
     pub left: Vec<NodeId>,
@@ -128,6 +134,15 @@ pub(crate) fn judge<'a>(log: &Log, ending: Ending<'_>, case: &Case<'a>) -> Verdi
     let reads_listed_variables = variables::are_listed(&hidden.words, case);
     // It outranks other refusals, which watching in full may not meet.
     let refusal = unwatched_stranger(log, case).or(refusals.0);
+    let allows_hidden = |known: &Known| {
+        let mut words = hidden.words.iter();
+        words.all(|word| known.rules.cutoff.allows_hidden(as_bytes(word)))
+    };
+    let allows_cutoff = reads_listed_variables
+        && !ending.ran_elsewhere
+        && case.policy.covers(Rule::EarlyCutoff)
+        && case.policy.own.is_some_and(allows_hidden);
+    let mut dated = None;
     let trace = refusal.map_or(Ok(()), Err).and_then(|()| {
         let describe = |&node| effects::describe(node, &view, &conduct, case, &mut ties);
         let run = Run {
@@ -144,12 +159,21 @@ pub(crate) fn judge<'a>(log: &Log, ending: Ending<'_>, case: &Case<'a>) -> Verdi
             hidden,
             reads_listed_variables,
         };
+        run.check_repeatable(case)?;
+        if clock::was_used(&run, case) {
+            dated = allows_cutoff
+                .then(|| run.into_trace(ties, case).ok())
+                .flatten();
+            return Err(Refusal::Clock);
+        }
         run.into_trace(ties, case)
     });
     Verdict {
         trace,
         facts,
         reads_listed_variables,
+        allows_cutoff,
+        dated,
         view,
         left,
     }
@@ -185,8 +209,8 @@ fn compiles(view: &View<'_>, conduct: &Conduct, hidden: &HiddenOptions, case: &C
 }
 
 impl Run<'_> {
-    fn into_trace(self, mut ties: Vec<Tie>, case: &Case<'_>) -> Result<Trace, Refusal> {
-        failure::check(&self, case)?;
+    fn check_repeatable(&self, case: &Case<'_>) -> Result<(), Refusal> {
+        failure::check(self, case)?;
         let asks_for_chance = |known: &&Known| {
             let patterns = &known.rules.chance_arguments;
             any_matches(patterns, case.step.words()) || any_matches(patterns, &self.hidden.words)
@@ -194,9 +218,10 @@ impl Run<'_> {
         if self.toolchains.iter().any(asks_for_chance) {
             return Err(Refusal::Stated("asked for random bytes".into()));
         }
-        if clock::was_used(&self, case) {
-            return Err(Refusal::Clock);
-        }
+        Ok(())
+    }
+
+    fn into_trace(self, mut ties: Vec<Tie>, case: &Case<'_>) -> Result<Trace, Refusal> {
         let timed = Timed::among(&self, case);
         let facts = (self.facts, &self.fact_entries[..]);
         // The commonest reasons for a miss come first, since the first to fail is the one told.
@@ -231,6 +256,11 @@ impl Run<'_> {
 
     /// Looks through all that the run wrote and printed.
     fn look_in_outputs(&self, seeker: &mut impl Seeker, case: &Case<'_>) -> io::Result<()> {
+        self.look_in_files(seeker, case)?;
+        seeker.look_in_transcript(self.ending.transcript)
+    }
+
+    fn look_in_files(&self, seeker: &mut impl Seeker, case: &Case<'_>) -> io::Result<()> {
         for left in &self.left {
             match (&left.relocated_text, &left.effect.action) {
                 (Some(text), _) | (_, Action::MakeLink(text)) => seeker.look(text),
@@ -240,7 +270,7 @@ impl Run<'_> {
                 _ => {}
             }
         }
-        seeker.look_in_transcript(self.ending.transcript)
+        Ok(())
     }
 }
 

@@ -10,8 +10,7 @@ use std::path::Path;
 use bstr::ByteSlice;
 
 use super::view::{Entry, NodeId};
-use super::{Case, Run};
-use crate::step::Place;
+use super::{Case, Run, compressed};
 use crate::step::loader::LIBRARY_INDEX;
 use crate::step::places::{Anchor, resolution};
 use crate::step::record::log::ProcessId;
@@ -19,6 +18,7 @@ use crate::step::rules::{Known, Rule, any_matches};
 use crate::step::search::{Needles, Seeker, quotes_arguments};
 use crate::step::toolchain::matches_any;
 use crate::step::trace::{Action, Effect, Manner, Tie, as_bytes};
+use crate::step::{Place, library_path};
 
 /// With more files among the places than this, tying is cheaper than looking.
 const MOST_TO_COMPARE: usize = 16;
@@ -32,12 +32,15 @@ enum Name {
     Tree(u16),
     /// A file's name, or something else of the command's exact words.
     Spelling,
+    /// The same, in a step whose words are all in its key but for the files' names.
+    Files,
 }
 
 pub(super) fn ties(run: &Run<'_>, case: &Case<'_>, records_times: bool) -> io::Result<Vec<Tie>> {
     let (anchors, policy) = (case.anchors, case.policy);
     let mut names: BTreeSet<Name> = in_outputs(run, case)?.into_iter().collect();
-    let mut ties = Vec::new();
+    let quoted = quoted_directory(run, case).map(|(name, _)| Tie::QuotedDirectory(name.into()));
+    let mut ties = Vec::from_iter(quoted);
     let every_tree = (0..anchors.trees.len() as u16).map(Name::Tree);
     match policy.own.filter(|_| policy.relaxes_all(Rule::FolderName)) {
         Some(known) => {
@@ -70,9 +73,23 @@ pub(super) fn ties(run: &Run<'_>, case: &Case<'_>, records_times: bool) -> io::R
     }
     let tie = |name| match name {
         Name::Tree(number) => Tie::Tree(number, anchors.tree_digest(number)),
+        Name::Files => Tie::Files(anchors.files_digest(case.step)),
         Name::Spelling => Tie::Spelling(anchors.spelling_digest(case.step)),
     };
     Ok(names.into_iter().map(tie).chain(ties).collect())
+}
+
+/// A scratch directory's name and the messages, if these have it and can be given another.
+fn quoted_directory<'c>(run: &Run<'_>, case: &'c Case<'_>) -> Option<(&'c [u8], Vec<u8>)> {
+    let (known, directory) = (case.policy.own?, case.anchors.plain_directory()?);
+    let transcript = run.ending.transcript;
+    let is_movable = matches_any(&known.rules.scratch_directories, directory)
+        && case.policy.covers(Rule::FolderName)
+        && transcript.streams_used().ok()? == (false, true);
+    let messages = is_movable.then(|| transcript.merged().ok())??;
+    messages
+        .contains_str(directory)
+        .then_some((directory, messages))
 }
 
 /// The names that are spelt out in what the run wrote or printed.
@@ -82,14 +99,15 @@ fn in_outputs(run: &Run<'_>, case: &Case<'_>) -> io::Result<Vec<Name>> {
         effects.any(|effect| Some(effect.location.anchor) == case.anchors.file(path))
     };
     let files = case.step.places.iter().filter_map(|place| match place {
-        Place::File(path) => path.file_name(),
-        Place::Scratch(path) if is_written(path) => path.file_name(),
+        Place::File(path) if case.step.spelling.is_none() => Some((path.file_name()?, Name::Files)),
+        Place::File(path) => Some((path.file_name()?, Name::Spelling)),
+        Place::Scratch(path) if is_written(path) => Some((path.file_name()?, Name::Spelling)),
         _ => None,
     });
-    let mut files: Vec<_> = files.map(as_bytes).collect();
+    let mut files: Vec<_> = files.map(|(text, name)| (as_bytes(text), name)).collect();
     if files.len() > MOST_TO_COMPARE {
         // The empty name is found everywhere.
-        files = vec![b""];
+        files = vec![(b"", Name::Spelling)];
     }
     let trees = (0..)
         .zip(&run.physical_trees)
@@ -99,11 +117,49 @@ fn in_outputs(run: &Run<'_>, case: &Case<'_>) -> io::Result<Vec<Name>> {
             names.map(move |name| (as_bytes(name), Name::Tree(number)))
         });
     let mut needles: Needles<Name> = trees
-        .chain(files.into_iter().map(|name| (name, Name::Spelling)))
+        .chain(files)
         .map(|(text, name)| (plain_start(text), name))
         .collect();
-    run.look_in_outputs(&mut needles, case)?;
+    match quoted_directory(run, case) {
+        Some((directory, messages)) => {
+            run.look_in_files(&mut needles, case)?;
+            needles.look(&messages.replace(directory, "\0"));
+        }
+        None => run.look_in_outputs(&mut needles, case)?,
+    }
+    if !look_in_debug_information(run, case, &mut needles)? {
+        needles
+            .found
+            .extend((0..case.anchors.trees.len() as u16).map(Name::Tree));
+    }
     Ok(needles.found)
+}
+
+/// Looks through the compressed sections of objects, and says whether none can have been missed.
+fn look_in_debug_information(
+    run: &Run<'_>,
+    case: &Case<'_>,
+    needles: &mut Needles<Name>,
+) -> io::Result<bool> {
+    let Some(rules) = case.policy.own.map(|known| &known.rules) else {
+        return Ok(true);
+    };
+    let is_given = |patterns| {
+        any_matches(patterns, case.step.words()) || any_matches(patterns, &run.hidden.words)
+    };
+    let mut is_whole = true;
+    if run.compiles && (is_given(&rules.debug_arguments) || is_given(&rules.compression_arguments))
+    {
+        for file in run.written_files() {
+            let (mut object, mut rest) = case.evidence.split(&file.path)?;
+            if object.starts_with(b"\x7fELF") {
+                rest.read_to_end(&mut object)?;
+                is_whole &=
+                    compressed::each_section(&object, |section| needles.look(section)).is_some();
+            }
+        }
+    }
+    Ok(is_whole || !is_given(&rules.compression_arguments))
 }
 
 /// Whether an output may hold a name in a compressed, encoded or hashed form.
@@ -140,7 +196,9 @@ fn in_key(run: &Run<'_>, case: &Case<'_>, known: &Known) -> Vec<Name> {
     let is_relaxed = case.policy.covers(Rule::ListedVariables);
     let variables = case.surroundings.variables.iter().filter(|(name, _)| {
         let name = as_bytes(name);
-        is_relaxed && matches_any(&known.toolchain.variables, name)
+        is_relaxed
+            && matches_any(&known.toolchain.variables, name)
+            && name != library_path::VARIABLE.as_bytes()
             || run.hidden.variables.contains(name.as_bstr())
     });
     let programs = run.view.inputs().filter(|entry| entry.usage.as_code);

@@ -42,7 +42,10 @@ impl HiddenOptions {
             let (mut text, mut rest) = case.evidence.split(&entry.path)?;
             if !text.contains(&0) {
                 rest.read_to_end(&mut text)?;
-                candidates.extend(candidates_in(&text));
+                let lines = text
+                    .lines_with_terminator()
+                    .filter(|line| !line.starts_with(b"#"));
+                candidates.extend(candidates_in(&bstr::concat(lines)));
                 options.variables.extend(variables_in(&text, &marks));
             }
         }

@@ -1,7 +1,9 @@
 //! The runs in which a file's time or identity is an input, and not only its contents.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
+
+use bstr::ByteSlice;
 
 use super::names::look_in_sources;
 use super::view::{Entry, EntryId, View};
@@ -9,7 +11,7 @@ use super::{Case, Run, clock};
 use crate::step::loader::LIBRARY_INDEX;
 use crate::step::metadata::Metadata;
 use crate::step::places::Anchor;
-use crate::step::rules::Known;
+use crate::step::rules::{Known, Rule, any_matches};
 use crate::step::search::{Needles, Seeker};
 use crate::step::trace::{Expect, Fact, Facts, Tie, Within, as_bytes};
 use crate::step::{Place, key};
@@ -67,16 +69,25 @@ fn is_timed(entry: &Entry, toolchains: &[&Known], case: &Case<'_>) -> bool {
 
 pub(super) fn ties(run: &Run<'_>, case: &Case<'_>, timed: &Timed<'_>) -> Vec<Tie> {
     // With the clock fixed, a time that was formatted may still be a file's own.
-    let all_read =
-        timed.written || !run.conduct.clock_readers.is_empty() && clock::is_fixed(run, case);
+    let all_read = !run.conduct.clock_readers.is_empty() && clock::is_fixed(run, case);
     let all_compared = compares_times(run, case);
+    let recorded = recorded_times(run, case, timed);
+    let may_be_recorded = |entry: &Entry| {
+        let time = entry.first.file().map(|file| file.modified.0);
+        recorded
+            .as_ref()
+            .is_none_or(|recorded| time.is_some_and(|time| recorded.contains(&time)))
+    };
     let is_main_source = |entry: &Entry| {
         let mut inputs = key::inputs(case.step);
         inputs.any(|path| case.step.directory.join(path) == entry.path)
     };
     let is_compared = |entry: &Entry| {
         // A reader compares the recorded times with those of the files, its own source aside.
-        let is_recorded = || !timed.read.is_empty() && !is_main_source(entry);
+        let is_recorded = || {
+            (timed.written && entry.usage.read || !timed.read.is_empty() && !is_main_source(entry))
+                && may_be_recorded(entry)
+        };
         let is_plain_file = entry.first.file().is_some() && entry.change.is_none();
         is_plain_file
             && !entry.usage.as_code
@@ -96,6 +107,46 @@ pub(super) fn ties(run: &Run<'_>, case: &Case<'_>, timed: &Timed<'_>) -> Vec<Tie
         })
     });
     ties.collect()
+}
+
+/// Those of the inputs' times that the timed files hold, if the call asked that they hold none.
+fn recorded_times(run: &Run<'_>, case: &Case<'_>, timed: &Timed<'_>) -> Option<BTreeSet<i64>> {
+    let known = case
+        .policy
+        .own
+        .filter(|_| timed.exist() && run.ending.status.success())?;
+    if !any_matches(&known.rules.timeless_arguments, case.step.words())
+        || !case.policy.relaxes_all(Rule::TimelessFiles)
+    {
+        return None;
+    }
+    let files = run.view.entries.iter().filter(|entry| !entry.usage.as_code);
+    let times: BTreeSet<i64> = files
+        .filter_map(|entry| Some(entry.first.file()?.modified.0))
+        .collect();
+    let written = run.written_files().map(|file| &*file.path);
+    let mut recorded = BTreeSet::new();
+    for path in written.chain(timed.read.iter().copied()) {
+        let bytes = case.evidence.read(path).ok()?;
+        recorded.extend(times.iter().filter(|&&time| has_bits(&bytes, time)));
+    }
+    Some(recorded)
+}
+
+/// Whether a time may be in a stream of bits, as 31 of them that start anywhere.
+fn has_bits(stream: &[u8], time: i64) -> bool {
+    let Ok(time @ 0..) = i32::try_from(time) else {
+        return true;
+    };
+    (0..8).any(|shift| {
+        let bits = (time as u64) << shift;
+        let whole_bytes = &bits.to_le_bytes()[1..4];
+        stream.find_iter(whole_bytes).any(|at| {
+            let around = stream[at.saturating_sub(1)..].iter().take(5).rev();
+            let around = around.fold(0, |value, &byte| value << 8 | u64::from(byte));
+            (around ^ bits) >> shift & 0x7fff_ffff == 0
+        })
+    })
 }
 
 /// Whether a program with no rule about it may have learnt an entry's time, owner or mode.

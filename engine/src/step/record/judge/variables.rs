@@ -83,6 +83,7 @@ pub(super) fn ties(run: &Run<'_>, case: &Case<'_>) -> Result<Vec<Tie>, Refusal> 
             .chain(search_path)
             .chain(locations.filter(|_| uses_locations));
         ties.extend(names.map(|name| surroundings.tie(name)));
+        ties.extend(super::idle::ties(run, case, known));
     }
     let mut processes = (0..policy.standings().len()).map(ProcessId);
     if !processes.all(|process| policy.relaxes(process, Rule::UmaskModes)) {
