@@ -4,6 +4,7 @@
 
 mod compiler;
 mod evaluation;
+mod heap;
 mod invocation;
 
 use std::ffi::{OsStr, OsString};
@@ -16,6 +17,7 @@ use odin_engine::program::Program;
 use crate::{classic, options};
 use compiler::Compiler;
 pub(crate) use compiler::{is_compiler_name, real_compiler};
+pub use heap::Heap;
 
 /// The program's own name.
 const ACD: &str = "acd";
