@@ -1,5 +1,6 @@
 //! Stored contents: one zstd frame, in a file named by the digest of what it holds.
 
+use std::borrow::Cow;
 use std::io::{self, Read, Write};
 
 use bstr::BString;
@@ -12,6 +13,9 @@ use crate::signals;
 const INLINE_SIZE: u64 = 2048;
 /// Contents up to this size are packed in one piece, which is quicker than streaming them.
 const WHOLE_SIZE: u64 = 1 << 20;
+/// Contents up to this size are not compressed: that saves a block or two, and slows every hit.
+const PLAIN_SIZE: u64 = (16 << 10) - PLAIN_HEADER as u64;
+const PLAIN_HEADER: usize = 10;
 const LEVEL: i32 = 1;
 
 /// Some contents, or the name to fetch them by.
@@ -60,7 +64,10 @@ impl Cache {
         }
         let _postponed = signals::postpone();
         let mut draft = self.draft()?;
-        let (digest, size) = if size <= WHOLE_SIZE {
+        let (digest, size) = if size <= PLAIN_SIZE {
+            draft.write_all(&[&plain_header(size), &head[..]].concat())?;
+            (Digest::of(&head), size)
+        } else if size <= WHOLE_SIZE {
             draft.write_all(&zstd::bulk::compress(&head, LEVEL)?)?;
             (Digest::of(&head), size)
         } else {
@@ -88,7 +95,11 @@ impl Cache {
             Blob::Stored { digest, size } => (digest, size),
         };
         let found = if size <= WHOLE_SIZE {
-            let bytes = zstd::bulk::decompress(&self.read(Shelf::Blob, digest)?, size as usize)?;
+            let frame = self.read(Shelf::Blob, digest)?;
+            let bytes: Cow<[u8]> = match frame.strip_prefix(&plain_header(size)) {
+                Some(plain) => plain.into(),
+                None => zstd::bulk::decompress(&frame, size as usize)?.into(),
+            };
             target.write_all(&bytes)?;
             Digest::of(&bytes)
         } else {
@@ -112,6 +123,26 @@ impl Cache {
             .and_then(|unpacker| copy_and_hash(unpacker, &mut io::sink()))
             .is_ok_and(|(found, _)| found == digest)
     }
+}
+
+/// The start of a zstd frame whose one block is `size` bytes as they are. See RFC 8878, 3.1.1.
+fn plain_header(size: u64) -> [u8; PLAIN_HEADER] {
+    const ONE_SEGMENT_OF_16_BITS: u8 = 0x60;
+    const LAST_AND_RAW: u64 = 1;
+    let [low, high, ..] = size.wrapping_sub(256).to_le_bytes();
+    let [a, b, c, ..] = (size << 3 | LAST_AND_RAW).to_le_bytes();
+    [
+        0x28,
+        0xb5,
+        0x2f,
+        0xfd,
+        ONE_SEGMENT_OF_16_BITS,
+        low,
+        high,
+        a,
+        b,
+        c,
+    ]
 }
 
 fn copy_and_hash(mut source: impl Read, target: &mut impl Write) -> io::Result<(Digest, u64)> {
@@ -145,7 +176,15 @@ mod tests {
     fn contents_of_every_size_come_back_and_damage_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
         let cache = Cache::open(Some(folder.path().join("cache")), u64::MAX);
-        for size in [0, INLINE_SIZE, INLINE_SIZE + 1, WHOLE_SIZE, WHOLE_SIZE + 1] {
+        for size in [
+            0,
+            INLINE_SIZE,
+            INLINE_SIZE + 1,
+            PLAIN_SIZE,
+            PLAIN_SIZE + 1,
+            WHOLE_SIZE,
+            WHOLE_SIZE + 1,
+        ] {
             let bytes = noise(size);
             let blob = cache.put(&bytes[..]).unwrap();
             let mut back = Vec::new();
@@ -156,6 +195,7 @@ mod tests {
             );
 
             if size > INLINE_SIZE {
+                assert!(cache.is_sound(blob.digest()), "zstd reads size {size}");
                 let path = cache.entry(Shelf::Blob, blob.digest()).unwrap();
                 let mut packed = std::fs::read(&path).unwrap();
                 packed[1000] ^= 1;
