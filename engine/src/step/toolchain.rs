@@ -60,8 +60,16 @@ pub(crate) fn matches_any(patterns: &[OsString], text: &[u8]) -> bool {
         .any(|pattern| matches(pattern.as_bytes(), text))
 }
 
-/// Every call tries hundreds of short patterns, so this sets up no searcher unless it must.
+/// Every call tries hundreds of short patterns, and their ends rule out nearly all.
+#[inline]
 pub(crate) fn matches(pattern: &[u8], text: &[u8]) -> bool {
+    let agree = |own: Option<&u8>, other| own == other || own == Some(&b'*');
+    agree(pattern.first(), text.first())
+        && agree(pattern.last(), text.last())
+        && matches_in_full(pattern, text)
+}
+
+fn matches_in_full(pattern: &[u8], text: &[u8]) -> bool {
     let mut parts = pattern.split(|&byte| byte == b'*');
     let Some(rest) = parts.next().and_then(|start| text.strip_prefix(start)) else {
         return false;
