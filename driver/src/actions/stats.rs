@@ -40,7 +40,7 @@ pub(super) fn show(cache: &Cache) -> Result<()> {
             counted(remote_runs, "run")
         )?;
     }
-    let (used, limit) = (cache.size(), cache.max_size());
+    let (used, limit) = (cache.estimated_size(), cache.max_size());
     let place = cache
         .root()
         .map(|root| format!(" in {}", root.display()))
@@ -166,7 +166,7 @@ pub(super) fn show_json(cache: &Cache) -> Result<()> {
     let json = Json {
         version: 1,
         all: totals.all.into(),
-        size_bytes: cache.size(),
+        size_bytes: cache.estimated_size(),
         max_size_bytes: cache.max_size(),
         kinds: KINDS
             .map(|kind| (wording::kind(kind), of_kind(kind)))
