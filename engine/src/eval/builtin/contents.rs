@@ -36,13 +36,13 @@ pub fn cat(task: &mut Task, list: Object) -> Result<Value, Halt> {
         Part::File(id, _) => task.evaluator.path(*id),
     };
     let paths: Vec<PathBuf> = parts.iter().map(path).collect();
-    let mut stale = None;
+    let (mut stale, mut buffer) = (None, vec![0; 64 << 10]);
     let value = task.write_with(false, |joined| {
         for (part, path) in parts.iter().zip(&paths) {
             match part {
                 Part::Line(line) => joined.write_all(line)?,
                 Part::File(_, file) => {
-                    if !append(path, file, joined)? {
+                    if !append(path, file, joined, &mut buffer)? {
                         stale = Some(path);
                     }
                 }
@@ -73,26 +73,24 @@ fn part(task: &mut Task, element: Object) -> Result<Part, Halt> {
 }
 
 /// Copies a file, and says whether it was still `expected`.
-fn append(path: &Path, expected: &FileState, joined: &mut dyn io::Write) -> io::Result<bool> {
-    let Ok(mut file) = File::open(path) else {
+fn append(
+    path: &Path,
+    expected: &FileState,
+    joined: &mut dyn io::Write,
+    buffer: &mut [u8],
+) -> io::Result<bool> {
+    let Ok(file) = File::open(path) else {
         return Ok(false);
     };
-    let mut tee = Tee(joined, blake3::Hasher::new());
-    io::copy(&mut file, &mut tee)?;
-    Ok(expected.digest == tee.1.finalize().into())
-}
-
-/// Hashes what it passes on.
-struct Tee<'a>(&'a mut dyn io::Write, blake3::Hasher);
-
-impl io::Write for Tee<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.0.write_all(bytes)?;
-        self.1.update(bytes);
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
+    let mut hasher = blake3::Hasher::new();
+    loop {
+        let count = rustix::io::retry_on_intr(|| rustix::io::read(&file, &mut *buffer))?;
+        joined.write_all(&buffer[..count])?;
+        hasher.update(&buffer[..count]);
+        // The right digest spares the read that would find the end.
+        let is_whole = count < buffer.len() && expected.digest == hasher.finalize().into();
+        if is_whole || count == 0 {
+            return Ok(is_whole);
+        }
     }
 }
