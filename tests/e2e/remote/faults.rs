@@ -7,7 +7,7 @@ use odin_tests::{Casd, DelayProxy, Sandbox};
 
 use super::{assert_remarked, count, machine, sharing, write_large_source};
 
-const TWELVE_COMPILES: &str = "for n in $(seq 12); do gcc -DN=$n -c main.c; done";
+const TWELVE_COMPILES: &str = "for n in $(seq 12); do gcc -Wlarger-than=${n}000 -c main.c; done";
 
 fn impatient(url: &str, seconds: &str) -> Sandbox {
     let mut sandbox = sharing(url);
