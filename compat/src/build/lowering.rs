@@ -24,10 +24,11 @@ pub struct Lowering<'l> {
 impl Lowering<'_> {
     /// A compile or a link is observed. Anything else is known by the grains that it is given.
     pub fn step(&self, job: &Job) -> Result<Step> {
-        let mut step = match &job.actions[..] {
-            [action] if let Some(step) = self.package_step(action)? => step,
-            _ => self.script_step(job)?,
+        let observed = match &job.actions[..] {
+            [action] => self.package_step(action)?,
+            _ => None,
         };
+        let mut step = observed.map_or_else(|| self.script_step(job), Ok)?;
         step.inputs.extend(job.inputs.iter().cloned());
         step.stdin = Stdin::Null;
         step.console = Console::Deferred;

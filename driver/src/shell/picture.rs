@@ -175,11 +175,10 @@ fn draw_types(graph: &Graph, dot: &mut Dot) {
 fn tool_label(graph: &Graph, tool: &Tool) -> String {
     let what = match (&tool.kind, tool.inputs.first()) {
         (ToolKind::Exec, Some(Input::Word(program))) => program.to_string(),
-        (ToolKind::Exec, Some(Input::Object(program, _)))
-            if let Start::Path(path) = &program.start =>
-        {
-            path.display().to_string()
-        }
+        (ToolKind::Exec, Some(Input::Object(program, _))) => match &program.start {
+            Start::Path(path) => path.display().to_string(),
+            _ => "EXEC".to_owned(),
+        },
         (ToolKind::Exec, _) => "EXEC".to_owned(),
         (ToolKind::Collect, _) => "COLLECT".to_owned(),
         (ToolKind::ReadList, _) => "READ-LIST".to_owned(),
