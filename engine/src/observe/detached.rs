@@ -39,7 +39,8 @@ pub(super) fn orphan(body: impl FnOnce()) {
 
 /// Stops taking signals meant for the caller's job, and lets go of its directory.
 pub(super) fn leave_session() {
-    let _ = rustix::process::setsid();
+    // SAFETY: the call takes no pointer. gVisor answers zero, which rustix takes for impossible.
+    unsafe { libc::setsid() };
     let _ = rustix::process::chdir(c"/");
 }
 

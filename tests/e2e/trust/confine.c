@@ -12,14 +12,17 @@
 #include <unistd.h>
 
 #define DENY (SECCOMP_RET_ERRNO | EPERM)
+#define GET_SYSCALL_INFO 0x420e
 
 static const struct way {
     const char *name;
     unsigned action, calls[4];
+    unsigned first_argument; /* If this is not zero, a call with another passes. */
 } ways[] = {
     {"container", DENY, {SYS_pidfd_getfd, SYS_process_vm_readv, SYS_kcmp, SYS_close_range}},
     {"no-seccomp", DENY, {SYS_seccomp, -1, -1, -1}},
     {"no-ptrace", DENY, {SYS_ptrace, -1, -1, -1}},
+    {"old-ptrace", DENY, {SYS_ptrace, -1, -1, -1}, GET_SYSCALL_INFO},
     {"listener-taken", SECCOMP_RET_USER_NOTIF, {SYS_bind, -1, -1, -1}},
     {"opens-taken", SECCOMP_RET_USER_NOTIF, {SYS_openat, -1, -1, -1}},
 };
@@ -32,7 +35,10 @@ static int install(const struct way *way) {
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, way->calls[2], 2, 0),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, way->calls[3], 1, 0),
         BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 16),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, way->first_argument, 0, way->first_argument != 0),
         BPF_STMT(BPF_RET | BPF_K, way->action),
+        BPF_STMT(BPF_RET | BPF_K, SECCOMP_RET_ALLOW),
     };
     struct sock_fprog program = {sizeof code / sizeof *code, code};
     int flags = way->action == DENY ? 0 : SECCOMP_FILTER_FLAG_NEW_LISTENER;

@@ -55,6 +55,12 @@ fn every_call_is_traced_where_no_filter_can_be_installed() {
 }
 
 #[test]
+fn calls_are_read_from_the_registers_where_ptrace_cannot_describe_them() {
+    let prefix = "ODINOBSERVER=ptrace confine old-ptrace";
+    assert_eq!(shadow_a_header(&project(), prefix), (2, 2, 0));
+}
+
+#[test]
 fn an_ordinary_user_in_a_container_is_served_by_either_observer() {
     for observer in ["seccomp", "ptrace"] {
         let sandbox = project();
