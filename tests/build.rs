@@ -21,6 +21,11 @@ const NEEDS: &[(&str, &str, &str)] = &[
     ),
     ("root", "needs to run as root", r#"[ "$(id -u)" = 0 ]"#),
     (
+        "root_mounts",
+        "needs a root that may mount",
+        r#"[ "$(id -u)" = 0 ] && unshare -m mount -t tmpfs none /tmp"#,
+    ),
+    (
         "python_3_13",
         "needs Python 3.13",
         r#"for python in python3.13 "${PYENV_ROOT:-$HOME/.pyenv}"/versions/*/bin/python3.13; do

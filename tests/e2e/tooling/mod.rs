@@ -1,6 +1,7 @@
 //! The long options of `odin`, its settings, and the ways to install and adopt it.
 
 mod compile_commands;
+mod debian;
 mod doctor;
 mod exec;
 mod graph;
