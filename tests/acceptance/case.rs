@@ -12,7 +12,11 @@ use std::time::Duration;
 use odin_tests::{CALL_NAMES, Sandbox};
 use rustix::process::{Pid, Signal, kill_process_group};
 
-const TIME_LIMIT: Duration = Duration::from_secs(120);
+/// How long a case may take. `$ODIN_TEST_SECONDS` gives an emulated machine longer.
+fn time_limit() -> Duration {
+    let seconds = std::env::var("ODIN_TEST_SECONDS");
+    Duration::from_secs(seconds.map_or(120, |seconds| seconds.parse().expect("a number")))
+}
 
 /// Where the expected output comes from.
 #[derive(Clone, Copy)]
@@ -128,7 +132,7 @@ fn wait(mut leader: Child) -> String {
     let group = Pid::from_child(&leader);
     let (sender, receiver) = mpsc::channel();
     thread::spawn(move || sender.send(leader.wait().unwrap()));
-    match receiver.recv_timeout(TIME_LIMIT) {
+    match receiver.recv_timeout(time_limit()) {
         Ok(status) => {
             let code = status.code().or(status.signal().map(|signal| -signal));
             format!("[exit {}]\n", code.unwrap_or_default())
