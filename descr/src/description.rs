@@ -1,7 +1,7 @@
 //! A parsed description file: where it is found, and its lines.
 
 use std::cell::OnceCell;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
@@ -55,14 +55,20 @@ impl Description {
 
     /// The user's own `name/descr`, in a folder of `$ACDPATH` or in the library.
     pub fn installed(name: &OsStr) -> Result<Option<Description>, Error> {
-        let folders = std::env::var_os("ACDPATH").unwrap_or_default();
-        std::env::split_paths(&folders)
-            .filter(|folder| !folder.as_os_str().is_empty())
-            .chain([PathBuf::from(LIBRARY)])
+        libraries()
+            .into_iter()
             .map(|folder| folder.join(name).join("descr"))
             .find(|path| path.exists())
             .map(|path| Description::read(&path))
             .transpose()
+    }
+
+    /// The names for which [`Description::installed`] has a file.
+    pub fn installed_names() -> impl Iterator<Item = OsString> {
+        let entries = libraries().into_iter().flat_map(std::fs::read_dir);
+        (entries.flatten().flatten())
+            .filter(|entry| entry.path().join("descr").exists())
+            .map(|entry| entry.file_name())
     }
 
     pub fn shipped(name: &OsStr) -> Option<Description> {
@@ -149,6 +155,15 @@ fn words_outside_strings(tokens: &[Token]) -> impl Iterator<Item = &Word> {
         }
         None
     })
+}
+
+/// The folders in which descriptions are installed.
+fn libraries() -> Vec<PathBuf> {
+    let folders = std::env::var_os("ACDPATH").unwrap_or_default();
+    std::env::split_paths(&folders)
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .chain([PathBuf::from(LIBRARY)])
+        .collect()
 }
 
 fn is_path(name: &OsStr) -> bool {

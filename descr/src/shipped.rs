@@ -2,11 +2,15 @@
 
 use bstr::ByteSlice;
 
-const DESCRIPTIONS: [(&str, &[u8]); 5] = [
+const DESCRIPTIONS: &[(&str, &[u8])] = &[
     ("cc", include_bytes!("../shipped/cc/descr")),
     ("c++", include_bytes!("../shipped/c++/descr")),
+    ("cuda", include_bytes!("../shipped/cuda/descr")),
     ("f77", include_bytes!("../shipped/f77/descr")),
+    ("flang", include_bytes!("../shipped/flang/descr")),
     ("gnu", include_bytes!("../shipped/gnu/descr")),
+    ("mpi", include_bytes!("../shipped/mpi/descr")),
+    ("nvcc", include_bytes!("../shipped/nvcc/descr")),
     ("other", include_bytes!("../shipped/other/descr")),
 ];
 
@@ -23,7 +27,20 @@ const CALL_NAMES: [(&str, &str); 9] = [
     ("gfortran", "f77"),
 ];
 
-/// The compilers' plain names, with no target and no version.
+/// The same for programs that few machines have, which get a link only where they are found.
+const RARE_CALL_NAMES: &[(&str, &str)] = &[
+    ("flang", "flang"),
+    ("nvcc", "nvcc"),
+    ("mpicc", "mpi"),
+    ("mpicxx", "mpi"),
+    ("mpic++", "mpi"),
+    ("mpiCC", "mpi"),
+    ("mpifort", "mpi"),
+    ("mpif77", "mpi"),
+    ("mpif90", "mpi"),
+];
+
+/// The usual compilers' plain names, with no target and no version.
 pub fn compiler_names() -> impl Iterator<Item = &'static str> {
     CALL_NAMES.into_iter().map(|(name, _)| name)
 }
@@ -39,9 +56,10 @@ pub(crate) fn text(name: &[u8]) -> Option<&'static [u8]> {
 
 /// Names the description for a compiler, which may have a target before its name and a version after.
 pub fn for_compiler(name: &[u8]) -> Option<&'static str> {
-    let is_variant = |part: &[u8]| matches!(part, [b'0'..=b'9', ..] | b"posix" | b"win32");
+    let is_variant = |part: &[u8]| matches!(part, [b'0'..=b'9', ..] | b"posix" | b"win32" | b"new");
     let plain = name.rsplit_str("-").find(|part| !is_variant(part))?;
-    let (_, description) = CALL_NAMES.iter().find(|(own, _)| own.as_bytes() == plain)?;
+    let mut names = CALL_NAMES.iter().chain(RARE_CALL_NAMES);
+    let (_, description) = names.find(|(own, _)| own.as_bytes() == plain)?;
     Some(description)
 }
 
@@ -55,11 +73,12 @@ mod tests {
         assert_eq!(for_compiler(b"arm-none-eabi-gcc-13.2.1"), Some("cc"));
         assert_eq!(for_compiler(b"x86_64-w64-mingw32-g++-posix"), Some("c++"));
         assert_eq!(for_compiler(b"gfortran"), Some("f77"));
+        assert_eq!(for_compiler(b"flang-new-19"), Some("flang"));
     }
 
     #[test]
     fn their_companions_are_not_compilers() {
-        for name in ["gcc-ar-12", "clang-tidy", "mpicc", "12", ""] {
+        for name in ["gcc-ar-12", "clang-tidy", "mpirun", "12", ""] {
             assert_eq!(for_compiler(name.as_bytes()), None, "{name}");
         }
     }

@@ -218,6 +218,18 @@ impl Family {
         Ok(())
     }
 
+    /// Has each rule name the roles that it now stands for, so that no later program matches it.
+    pub(crate) fn close_grants(&mut self) {
+        let Rules {
+            programs, grants, ..
+        } = self.rules();
+        for grant in grants {
+            let roles = programs.iter().map(|program| program.role.clone());
+            let granted = |role: &OsString| any_matches(&grant.roles, std::slice::from_ref(role));
+            grant.roles = roles.filter(granted).collect();
+        }
+    }
+
     fn run(&mut self) -> &mut Toolchain {
         Arc::make_mut(&mut self.toolchain)
     }

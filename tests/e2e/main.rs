@@ -4,6 +4,7 @@ mod audit;
 mod build_models;
 mod call_expressions;
 mod classic;
+mod compilers;
 mod evaluation;
 mod hits;
 mod links;

@@ -1,11 +1,14 @@
 //! The builtins of a call description. `docs/compilers.md` says what each is for.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+
 use bstr::{BString, ByteSlice};
 
-use super::{Call, Derivation, Operand, Parameters};
+use super::{Call, Derivation, Operand, Parameters, Wrapper};
 use crate::{Command, Error, Host};
 
-const USAGE: [&str; 17] = [
+const USAGE: &[&str] = &[
     "parameter NAME [VALUE...]",
     "flags WORD...",
     "link NAME [VALUE...]",
@@ -22,7 +25,9 @@ const USAGE: [&str; 17] = [
     "ordered",
     "response",
     "path PATH WORD...",
-    "prefix_map START [WORD...]",
+    "prefix_map [START [WORD...]]",
+    "toolchain FACT WORD...",
+    "wrapper QUERY [VARIABLE...]",
 ];
 
 impl Host for Call<'_> {
@@ -64,8 +69,16 @@ impl Host for Call<'_> {
                 let named = absolute.then(|| (owned(option).collect(), path.into()));
                 self.paths.absolute.extend(named);
             }
-            [b"prefix_map", ref words @ ..] if !words.is_empty() => {
-                self.paths.prefix_map = owned(words).collect();
+            [b"prefix_map", ref words @ ..] => self.paths.prefix_map = owned(words).collect(),
+            [b"toolchain", fact, ref words @ ..] if !words.is_empty() => {
+                let words = words.iter().map(|word| OsStr::from_bytes(word).to_owned());
+                self.facts.add(fact, words.collect())?;
+            }
+            [b"wrapper", query, ref variables @ ..] => {
+                self.wrapper = Some(Wrapper {
+                    query: query.into(),
+                    variables: owned(variables).collect(),
+                });
             }
             [b"uncached", ref reason @ ..] => keep_first(&mut self.uncached, reason),
             _ => return Err(misuse(words.first().copied().unwrap_or_default()).into()),

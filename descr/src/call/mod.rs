@@ -7,15 +7,18 @@ mod plan;
 mod rebase;
 mod response;
 mod wording;
+mod wrapper;
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
 use bstr::{BStr, BString, ByteSlice};
 use indexmap::IndexMap;
+use odin_engine::graph::{Facts, Graph};
 
 use crate::{Description, Error, Interpreter};
 pub use plan::{Goal, Plan};
+pub use wrapper::Wrapper;
 
 /// What a description made of one command line.
 #[derive(Debug, Default)]
@@ -46,6 +49,8 @@ pub struct Call<'a> {
     is_ordered: bool,
     has_response_file: bool,
     paths: rebase::Paths,
+    wrapper: Option<Wrapper>,
+    facts: Facts,
 }
 
 /// Each parameter has one value, a sequence, which keeps order and repeats.
@@ -116,6 +121,16 @@ impl<'a> Call<'a> {
                 rebased.or(Some(words))
             }
         })
+    }
+
+    /// How to reach the compiler, if the program only passes the call on to one.
+    pub fn wrapper(&self) -> Option<&Wrapper> {
+        self.wrapper.as_ref()
+    }
+
+    /// Adds what the description says of its programs to the toolchain that every call's steps name.
+    pub fn add_facts_to(&self, graph: &mut Graph) {
+        graph.add_facts("gnu", &self.facts);
     }
 
     /// The packages that its expressions draw on.

@@ -16,6 +16,7 @@ use odin_remote::{RELAY_VARIABLE, Relay};
 use tempfile::NamedTempFile;
 
 use super::audit::Auditor;
+use super::bypass;
 use super::compile_commands::CompileCommands;
 use super::figures::{count, counted, duration};
 use super::output_file::OutputFile;
@@ -108,6 +109,9 @@ pub(crate) fn run(
     journal::Build::note(cache, &records);
     warn(&summary(&records, &unshared));
     let verdict = auditor.map(|auditor| auditor.run(&processes));
+    if !wants_all && !settings.disabled {
+        bypass::find(words, &records).inspect(|bypass| warn(bypass));
+    }
     let build = report::Build {
         words,
         status,

@@ -10,7 +10,8 @@ use std::path::{self, Path, PathBuf};
 use std::{env, fs, io};
 
 use anyhow::{Context, Result, bail, ensure};
-use odin_descr::shipped::compiler_names;
+use odin_descr::Description;
+use odin_descr::shipped::{compiler_names, for_compiler};
 use odin_engine::paths::private_directory;
 use odin_engine::program::PINS;
 use odin_engine::store::{Cache, Hasher, Owner};
@@ -18,7 +19,7 @@ use odin_engine::store::{Cache, Hasher, Owner};
 use super::figures::counted;
 use super::style::BOLD;
 use super::wording::shell_word;
-use crate::link::{is_compiler_name, real_compiler};
+use crate::link::{is_compiler_name, is_taught_name, real_compiler};
 
 /// The `acd` that was installed with this `odin`.
 pub(super) fn acd() -> Result<PathBuf> {
@@ -42,7 +43,9 @@ fn compilers(path: &OsStr) -> BTreeMap<OsString, PathBuf> {
     let listed = entries
         .map(|entry| entry.file_name())
         .filter(|name| is_compiler_name(name));
-    let names: BTreeSet<_> = listed.chain(compiler_names().map(OsString::from)).collect();
+    let taught = Description::installed_names().filter(|name| is_taught_name(name));
+    let usual = compiler_names().map(OsString::from);
+    let names: BTreeSet<_> = listed.chain(taught).chain(usual).collect();
     let found = |name: OsString| real_compiler(&name, path).map(|real| (name, real));
     names.into_iter().filter_map(found).collect()
 }
@@ -105,7 +108,10 @@ pub(super) fn for_exec(cache: &Cache, path: &OsStr) -> Result<PathBuf> {
 
     // Build trees that Odin 0.1 configured name links in the cache, which follow `PATH`.
     if let Some(parent) = &in_cache {
-        let _ = fill(&parent.join(&digest(compilers.keys())[..8]), links());
+        let had_link =
+            |name: &&OsString| matches!(for_compiler(name.as_bytes()), Some("cc" | "c++" | "f77"));
+        let name = &digest(compilers.keys().filter(had_link))[..8];
+        let _ = fill(&parent.join(name), links());
     }
 
     let pins = compilers
@@ -166,7 +172,8 @@ fn prune(directory: &Path, names: &BTreeSet<OsString>) -> io::Result<()> {
     for entry in fs::read_dir(directory)? {
         let entry = entry?;
         let name = entry.file_name();
-        if is_compiler_name(&name) && !names.contains(&name) && is_ours(&entry.path()) {
+        let is_tool = is_compiler_name(&name) || is_taught_name(&name);
+        if is_tool && !names.contains(&name) && is_ours(&entry.path()) {
             fs::remove_file(entry.path())?;
         }
     }

@@ -9,6 +9,7 @@ macro_rules! outln {
 }
 
 mod audit;
+mod bypass;
 mod compile_commands;
 mod config;
 pub(crate) mod doctor;

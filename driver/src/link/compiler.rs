@@ -5,7 +5,7 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use odin_descr::shipped;
+use odin_descr::{Description, Dialect, shipped};
 use odin_engine::program::Program;
 
 /// Names that many systems lack, and the compiler to run instead.
@@ -16,6 +16,8 @@ const FALLBACKS: [(&str, &str); 2] = [("f77", "gfortran"), ("f95", "gfortran")];
 pub(super) enum Compiler<'a> {
     /// By a name or a path, which means what it would to a shell.
     Named(&'a OsStr),
+    /// By the path that its link is pinned to.
+    Pinned(&'a OsStr),
     /// By the name of the link that it came through.
     BehindLink(&'a OsStr),
 }
@@ -24,7 +26,9 @@ impl<'a> Compiler<'a> {
     /// The real compiler and the word that it was found by, or else what to tell the user.
     pub fn find(self, directory: &Path) -> Result<(&'a OsStr, Program), String> {
         let (name, found) = match self {
-            Self::Named(name) => (name, find(name, |name| named(name, directory))),
+            Self::Named(name) | Self::Pinned(name) => {
+                (name, find(name, |name| named(name, directory)))
+            }
             Self::BehindLink(name) => (
                 name,
                 find(name, |name| Program::find_behind_link(name, directory)),
@@ -54,6 +58,14 @@ fn named(name: &OsStr, directory: &Path) -> Option<Program> {
 /// Whether a shipped description serves this call name.
 pub fn is_compiler_name(name: &OsStr) -> bool {
     shipped::for_compiler(name.as_bytes()).is_some()
+}
+
+/// Whether the user has a call description for this name. One with a fault counts, to be reported.
+pub fn is_taught_name(name: &OsStr) -> bool {
+    match Description::installed(name) {
+        Ok(own) => own.is_some_and(|own| own.dialect() == Dialect::Call),
+        Err(_) => true,
+    }
 }
 
 /// The program that a link of this name would run, given a value of `PATH`.

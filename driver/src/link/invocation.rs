@@ -8,7 +8,7 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::{self, ExitCode, ExitStatus};
+use std::process::{self, Command, ExitCode, ExitStatus};
 use std::sync::Arc;
 use std::{mem, panic};
 
@@ -20,9 +20,9 @@ use odin_engine::program::Program;
 use odin_engine::step::{Kind, OBSERVED_VARIABLE};
 use odin_engine::{package, signals, whole};
 
-use super::Purpose;
 use super::compiler::Compiler;
 use super::evaluation::Evaluation;
+use super::{Purpose, wrapper};
 use crate::settings::Settings;
 
 /// The shell's statuses for a program that is missing, and for one that cannot be started.
@@ -38,6 +38,7 @@ struct Invocation {
     compiler: OsString,
     program: Program,
     arguments: Vec<OsString>,
+    is_through_link: bool,
 }
 
 /// Carries out the call of `compiler` under the call name `name`.
@@ -50,6 +51,7 @@ pub(super) fn serve(
 ) -> ExitCode {
     let directory = env::current_dir();
     let here = directory.as_deref().unwrap_or(Path::new("."));
+    let is_through_link = !matches!(compiler, Compiler::Named(_));
     let (compiler, program) = compiler
         .find(here)
         .unwrap_or_else(|fault| give_up(NOT_FOUND, fault));
@@ -58,6 +60,7 @@ pub(super) fn serve(
         compiler: compiler.to_owned(),
         program,
         arguments: arguments.to_vec(),
+        is_through_link,
     };
     match purpose {
         Purpose::Run => invocation.run(description, directory),
@@ -127,6 +130,14 @@ impl Invocation {
             complain(error);
             "a fault in the description"
         })?;
+        if let Some(wrapper) = call.wrapper() {
+            match wrapper::command(wrapper, &self.program, &self.arguments) {
+                Some(command) => self.become_program(command),
+                // It will find the link for its compiler.
+                None if self.is_through_link => self.become_compiler(),
+                None => {}
+            }
+        }
         let mut evaluation = self
             .evaluation(&call, directory, settings)
             .map_err(|fault| fault.message().to_owned())?;
@@ -160,7 +171,8 @@ impl Invocation {
         directory: PathBuf,
         settings: &Settings,
     ) -> Result<Evaluation<'a>, odin_engine::text::Diagnostic> {
-        let graph = package::transient_graph(odin_pkg_lib::FILES, &call.packages())?;
+        let mut graph = package::transient_graph(odin_pkg_lib::FILES, &call.packages())?;
+        call.add_facts_to(&mut graph);
         let graph = Arc::new(graph);
         // The process ends with the call, sooner than the graph could be freed.
         mem::forget(Arc::clone(&graph));
@@ -177,8 +189,12 @@ impl Invocation {
     }
 
     fn become_compiler(&self) -> ! {
+        self.become_program(self.program.command(&self.arguments))
+    }
+
+    fn become_program(&self, mut command: Command) -> ! {
         whole::decline_call();
-        let error = signals::exec(&mut self.program.command(&self.arguments));
+        let error = signals::exec(&mut command);
         let status = if error.kind() == io::ErrorKind::NotFound {
             NOT_FOUND
         } else {

@@ -6,6 +6,7 @@ mod compiler;
 mod evaluation;
 mod heap;
 mod invocation;
+mod wrapper;
 
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
@@ -16,7 +17,7 @@ use odin_engine::program::Program;
 
 use crate::{classic, options};
 use compiler::Compiler;
-pub(crate) use compiler::{is_compiler_name, real_compiler};
+pub(crate) use compiler::{is_compiler_name, is_taught_name, real_compiler};
 pub use heap::Heap;
 
 /// The program's own name.
@@ -41,7 +42,7 @@ pub fn main(mut words: impl Iterator<Item = OsString>) -> ExitCode {
     if name != ACD {
         let pin = Program::pin_of(program.as_ref());
         let compiler = pin.as_ref().map_or(Compiler::BehindLink(name), |pin| {
-            Compiler::Named(pin.as_ref())
+            Compiler::Pinned(pin.as_ref())
         });
         return called_as(name, compiler, &arguments, Purpose::Run);
     }
@@ -72,6 +73,8 @@ fn launch(words: &[OsString], purpose: Purpose) -> ExitCode {
     } else if Program::is_cache(first.as_ref()) {
         // A build may add a launcher to a `$CC` that has one already.
         launch(rest, purpose)
+    } else if is_taught_name(name) {
+        called_as(name, compiler, rest, purpose)
     } else {
         let description = Description::shipped(OTHER.as_ref()).expect("it is shipped");
         invocation::serve(&description, name, compiler, rest, purpose)
@@ -95,10 +98,11 @@ fn called_as(
     arguments: &[OsString],
     purpose: Purpose,
 ) -> ExitCode {
-    let shipped = || {
-        is_compiler_name(name)
-            .then(|| Description::shipped(name))
-            .flatten()
+    let shipped = || match compiler {
+        _ if is_compiler_name(name) => Description::shipped(name),
+        // A build tree keeps the link for a tool whose description is no longer to be found.
+        Compiler::Pinned(_) => Description::shipped(OTHER.as_ref()),
+        _ => None,
     };
     match Description::installed(name).map(|own| own.or_else(shipped)) {
         Ok(Some(description)) if description.dialect() == Dialect::Call => {

@@ -6,6 +6,7 @@
 mod builder;
 mod builtin;
 mod deferred;
+mod facts;
 mod formula;
 mod id;
 mod inputs;
@@ -27,6 +28,7 @@ use crate::text::stored;
 pub use builder::GraphBuilder;
 pub use builtin::Builtin;
 use deferred::Deferred;
+pub use facts::Facts;
 pub use formula::{Action, Argument, Formula, Start};
 pub use id::{PackageId, ParameterId, ToolId, TypeId};
 pub use pattern::Pattern;

@@ -65,6 +65,8 @@ pub(crate) enum Rule {
     EarlyCutoff,
     /// A dependency file that is asked for through its preprocessor names its output.
     OutputTargets,
+    /// It lists the temporary folder only to find its own files.
+    TemporaryListing,
 }
 
 const RULE_NAMES: &[(&str, Rule)] = &[
@@ -93,6 +95,7 @@ const RULE_NAMES: &[(&str, Rule)] = &[
     ("timeless-files", Rule::TimelessFiles),
     ("early-cutoff", Rule::EarlyCutoff),
     ("output-targets", Rule::OutputTargets),
+    ("temporary-listing", Rule::TemporaryListing),
 ];
 
 impl Rule {

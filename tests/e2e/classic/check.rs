@@ -22,7 +22,9 @@ fn a_sound_description_passes_and_nothing_runs() {
 #[test]
 fn the_shipped_descriptions_pass() {
     described("")
-        .acd(&["--check", "cc", "c++", "f77", "other"])
+        .acd(&[
+            "--check", "cc", "c++", "f77", "flang", "mpi", "nvcc", "other",
+        ])
         .succeeds()
         .stderr("");
 }

@@ -137,10 +137,14 @@ impl Pass<'_, '_> {
             return policy.relaxes_all(Rule::FolderName);
         }
         // The tie for the temporary folder stands for this, unless the folder has other uses.
-        is_look
-            && call.path == self.temporary_folder
+        let rule = match call.operation {
+            _ if is_look => Rule::Temporaries,
+            Operation::Read => Rule::TemporaryListing,
+            _ => return false,
+        };
+        call.path == self.temporary_folder
             && !case.mentions(text)
-            && policy.relaxes(call.process, Rule::Temporaries)
+            && policy.relaxes(call.process, rule)
     }
 
     pub fn walk(&mut self, path: &Path, follow: bool) -> Walk {

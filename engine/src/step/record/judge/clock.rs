@@ -74,9 +74,10 @@ fn is_unasked(run: &Run<'_>, case: &Case<'_>) -> bool {
         case.policy
             .grantor(process, Rule::EagerClock)
             .is_some_and(|known| {
-                run.written_files()
-                    .all(|file| is_plain_output(file, case, known))
-                    && !asks_the_time(run, case, known)
+                let mut outputs = run.written_files();
+                case.policy.grantor(process, Rule::NoSources).is_some()
+                    || outputs.all(|file| is_plain_output(file, case, known))
+                        && !asks_the_time(run, case, known)
             })
     };
     let is_unasked = run.conduct.clock_readers.iter().all(is_unasked);

@@ -42,11 +42,15 @@ impl HiddenOptions {
             let (mut text, mut rest) = case.evidence.split(&entry.path)?;
             if !text.contains(&0) {
                 rest.read_to_end(&mut text)?;
+                options.variables.extend(variables_in(&text, &marks));
+                // A mark is no part of the word before it.
+                let text = marks
+                    .iter()
+                    .fold(text, |text, mark| text.replace(mark, " "));
                 let lines = text
                     .lines_with_terminator()
                     .filter(|line| !line.starts_with(b"#"));
                 candidates.extend(candidates_in(&bstr::concat(lines)));
-                options.variables.extend(variables_in(&text, &marks));
             }
         }
         // A driver has specs of its own built in.
@@ -76,7 +80,8 @@ fn variables_in<'t>(text: &'t [u8], marks: &'t [&[u8]]) -> impl Iterator<Item = 
         let rest = text[end..].trim_ascii_start();
         rest.split(|byte| b" \t\n)\0".contains(byte)).next()
     });
-    names.filter(|name| !name.is_empty()).map(BString::from)
+    let is_name = |name: &&[u8]| !name.is_empty() && name.iter().all(u8::is_ascii_graphic);
+    names.filter(is_name).map(BString::from)
 }
 
 /// In a specs file, `%{condition:text}` uses the text only under the condition.
