@@ -126,9 +126,14 @@ static void start_alarms(int microseconds) {
     setitimer(ITIMER_REAL, &timer, NULL);
 }
 
+/* An emulator needs longer, or it would do nothing but deliver signals. */
+#ifndef ALARM_MICROSECONDS
+#define ALARM_MICROSECONDS 500
+#endif
+
 static int calls_failed_by_signals(void) {
     int failed = 0;
-    start_alarms(500);
+    start_alarms(ALARM_MICROSECONDS);
     for (int round = 0; round < 2000; round++)
         failed |= access("/", F_OK) || close(open("/", O_RDONLY)) || write(1, "", 0);
     return failed;
