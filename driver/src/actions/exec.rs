@@ -109,7 +109,7 @@ pub(crate) fn run(
     journal::Build::note(cache, &records);
     warn(&summary(&records, &unshared));
     let verdict = auditor.map(|auditor| auditor.run(&processes));
-    if !wants_all && !settings.disabled {
+    if !observes && !settings.disabled {
         bypass::find(words, &records).inspect(|bypass| warn(bypass));
     }
     let build = report::Build {
