@@ -1,4 +1,6 @@
 //! The engine behind `odin` and `acd`.
+// Without an observer, nothing calls the code that takes its reports.
+#![cfg_attr(not(target_os = "linux"), allow(dead_code, unused_imports))]
 
 pub mod eval;
 pub mod expr;

@@ -12,6 +12,7 @@ mod environment;
 mod execute;
 mod help;
 mod input;
+#[cfg_attr(not(target_os = "linux"), path = "no_notices.rs")]
 mod notices;
 mod picture;
 mod prompt;

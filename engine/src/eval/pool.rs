@@ -63,9 +63,15 @@ struct Workers {
 }
 
 /// How many tools run at once unless MaxBuilds says otherwise.
+#[cfg(target_os = "linux")]
 pub fn processors() -> usize {
     // The standard library's count reads several files, which a compiler call cannot afford.
     rustix::thread::sched_getaffinity(None).map_or(1, |set| set.count() as usize)
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn processors() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
 }
 
 impl Pool {

@@ -92,20 +92,18 @@ extern "C" fn on_signal(signal: c_int) {
 }
 
 fn start_tick() {
+    // The crate `libc` lacks it on Linux.
+    unsafe extern "C" {
+        fn setitimer(which: c_int, new: &libc::itimerval, old: *mut libc::itimerval) -> c_int;
+    }
+
     let after = |tv_usec| libc::timeval { tv_sec: 0, tv_usec };
     let timer = libc::itimerval {
         it_interval: after(0),
         it_value: after(TICK_MICROSECONDS),
     };
     // SAFETY: the call only reads `timer`.
-    unsafe {
-        libc::syscall(
-            libc::SYS_setitimer,
-            libc::ITIMER_REAL,
-            &timer,
-            ptr::null::<u8>(),
-        )
-    };
+    unsafe { setitimer(libc::ITIMER_REAL, &timer, ptr::null_mut()) };
 }
 
 extern "C" fn on_tick(_: c_int) {

@@ -174,7 +174,7 @@ pub(super) fn umask() -> u32 {
     let asked = || {
         let mask = rustix::process::umask(Mode::from_raw_mode(0o077));
         rustix::process::umask(mask);
-        mask.as_raw_mode()
+        mask.as_raw_mode() as _
     };
     static UMASK: OnceLock<u32> = OnceLock::new();
     *UMASK.get_or_init(|| listed().unwrap_or_else(asked))

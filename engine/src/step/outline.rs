@@ -59,6 +59,7 @@ pub(crate) enum Look {
 /// Starts the report, if the caller wants one. Call it before any thread is started.
 pub fn report_to_build() {
     if let Some(path) = std::env::var_os(REPORT_VARIABLE) {
+        #[cfg(target_os = "linux")]
         crate::observe::tree::stand_in::forget_variable(REPORT_VARIABLE);
         let _ = File::options()
             .append(true)

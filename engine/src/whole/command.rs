@@ -10,6 +10,7 @@ use bstr::{BString, ByteSlice};
 use super::Options;
 use super::disk::{Found, Walk, as_bytes};
 use super::trace::Conditions;
+#[cfg(target_os = "linux")]
 use crate::observe::tree::Thread;
 use crate::step::loader::{self, Format};
 use crate::step::toolchain::matches_any;
@@ -56,6 +57,7 @@ pub(super) struct Image {
 }
 
 impl Command {
+    #[cfg(target_os = "linux")]
     pub fn read(thread: Thread, program: PathBuf, arguments: u64, variables: u64) -> Option<Self> {
         Some(Self {
             program,
@@ -98,6 +100,7 @@ impl Command {
         hasher.fields(self.arguments.iter().map(as_bytes)).finish()
     }
 
+    #[cfg(target_os = "linux")]
     pub fn conditions(
         &self,
         thread: Thread,

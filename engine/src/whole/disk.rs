@@ -174,7 +174,7 @@ impl Found {
 
     fn is_memory_device(&self, minors: &[u32]) -> bool {
         let mut devices = minors.iter().map(|&minor| rustix::fs::makedev(1, minor));
-        devices.any(|device| self.shape == Shape::Device(device))
+        devices.any(|device| self.shape == Shape::Device(device as _))
     }
 
     pub fn is_of_kernel(&self) -> bool {

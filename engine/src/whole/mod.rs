@@ -7,19 +7,30 @@
 //! of each program. A `compiler` is left to `acd`, as if it had been called through a link.
 
 mod command;
+#[cfg(target_os = "linux")]
 mod compiler;
+#[cfg(target_os = "linux")]
 mod conclusion;
 mod disk;
+#[cfg(target_os = "linux")]
 mod frame;
+#[cfg(target_os = "linux")]
 mod ledger;
 mod log;
 mod manifest;
+#[cfg(target_os = "linux")]
 mod replay;
+#[cfg(target_os = "linux")]
 mod sharing;
+#[cfg(target_os = "linux")]
 mod sight;
+#[cfg(target_os = "linux")]
 mod steps;
+#[cfg(target_os = "linux")]
 mod streams;
+#[cfg(target_os = "linux")]
 mod supervisor;
+#[cfg(target_os = "linux")]
 mod tables;
 mod tools;
 mod trace;
@@ -32,6 +43,7 @@ use std::sync::Arc;
 
 pub use self::log::{Kind, Process, Touch};
 pub use self::manifest::verify;
+#[cfg(target_os = "linux")]
 use self::supervisor::Session;
 pub use self::tools::{DescriptionError, Tools};
 use crate::journal::Record;
@@ -102,6 +114,7 @@ pub enum Error {
 }
 
 /// Runs a command, which is sought on `PATH`, and all that it starts.
+#[cfg(target_os = "linux")]
 pub fn run(words: &[OsString], runner: &Runner, options: &Options) -> Result<Build, Error> {
     let session = Arc::new(Session::new(runner.clone(), options.clone()));
     let ending = tree::run(words, &options.variables, session.clone());
@@ -117,4 +130,9 @@ pub fn run(words: &[OsString], runner: &Runner, options: &Options) -> Result<Bui
         records,
         was_abandoned: ending.was_abandoned,
     })
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn run(_: &[OsString], _: &Runner, _: &Options) -> Result<Build, Error> {
+    Err(Error::NoObserver("only Linux has an observer".into()))
 }

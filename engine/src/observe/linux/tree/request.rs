@@ -5,10 +5,10 @@ use std::path::PathBuf;
 
 use rustix::io::Errno;
 
-use crate::observe::calls::{Meaning, Row, TERMINAL_QUERIES};
-use crate::observe::process::Thread;
-use crate::observe::session::Call;
-use crate::observe::{Access, Escape, PathCall, Stream, Watcher, WriteMode, decode};
+use crate::observe::linux::calls::{Meaning, Row, TERMINAL_QUERIES};
+use crate::observe::linux::process::Thread;
+use crate::observe::linux::session::Call;
+use crate::observe::linux::{Access, Escape, PathCall, Stream, Watcher, WriteMode, decode};
 
 #[derive(Debug)]
 pub(crate) enum Request {

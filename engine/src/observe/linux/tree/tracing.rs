@@ -16,11 +16,11 @@ use rustix::process::Signal;
 use super::salvage::{self, Duty, InHand};
 use super::start::{self, Root};
 use super::{Answer, Tree, request};
-use crate::observe::process::Thread;
-use crate::observe::ptrace::{self, Stop};
-use crate::observe::registers::Registers;
-use crate::observe::session::Call;
-use crate::observe::{Failure, Method, restart};
+use crate::observe::linux::process::Thread;
+use crate::observe::linux::ptrace::{self, Stop};
+use crate::observe::linux::registers::Registers;
+use crate::observe::linux::session::Call;
+use crate::observe::linux::{Failure, Method, restart};
 use crate::signals;
 
 /// Makes a tracee stop, whatever signals it blocks. It is never delivered.

@@ -14,11 +14,11 @@ use rustix::net::RecvFlags;
 use rustix::process::{Pid, Signal, WaitOptions};
 
 use super::{Tree, request};
-use crate::observe::calls::Architecture;
-use crate::observe::filter::Filter;
-use crate::observe::launch::{self, StartError, StringArray};
-use crate::observe::tracer::{self, Stopping};
-use crate::observe::{Failure, Method, detached, listener, ptrace, session};
+use crate::observe::linux::calls::Architecture;
+use crate::observe::linux::filter::Filter;
+use crate::observe::linux::launch::{self, StartError, StringArray};
+use crate::observe::linux::tracer::{self, Stopping};
+use crate::observe::linux::{Failure, Method, detached, listener, ptrace, session};
 use crate::signals;
 
 /// The signal that rings the bell.

@@ -15,7 +15,7 @@ use crossbeam_channel::Sender;
 
 use super::tracing::{self, Tracer};
 use super::{Answer, Ticket, Tree};
-use crate::observe::ptrace::Stop;
+use crate::observe::linux::ptrace::Stop;
 
 /// How often a thread yields to the holder of a lock before it sleeps between tries.
 const QUICK_TRIES: usize = 20;

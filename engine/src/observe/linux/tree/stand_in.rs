@@ -12,8 +12,8 @@ use bstr::ByteSlice;
 use rustix::event::{PollFd, PollFlags, Timespec};
 use rustix::process::{Pid, PidfdFlags, Signal};
 
-use crate::observe::launch::checked;
-use crate::observe::process::Thread;
+use crate::observe::linux::launch::checked;
+use crate::observe::linux::process::Thread;
 
 /// How often to look for signals that wait for the stopped process.
 const SIGNAL_PAUSE: Timespec = Timespec {
@@ -147,7 +147,7 @@ impl Heritage {
         unsafe {
             libc::umask(self.umask as _);
             for descriptor in (0..3).chain(
-                crate::observe::process::inherited_descriptors()
+                crate::observe::linux::process::inherited_descriptors()
                     .iter()
                     .copied(),
             ) {
