@@ -55,8 +55,13 @@ pub(super) fn was_used(run: &Run<'_>, case: &Case<'_>) -> bool {
             return true;
         }
     }
+    let zone = case.surroundings.variable("TZ");
+    // With this zone the C library opens no file, so even a file's time is formatted unseen.
+    if run.compiles && zone.is_some_and(|zone| zone == ":") {
+        return true;
+    }
     // A link only copies the dates in its objects.
-    let may_be_unseen = run.ending.ran_elsewhere || case.surroundings.variable("TZ").is_some();
+    let may_be_unseen = run.ending.ran_elsewhere || zone.is_some();
     if !run.compiles || !formatted && !may_be_unseen {
         return false;
     }
