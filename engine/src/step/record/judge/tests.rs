@@ -360,7 +360,7 @@ fn each_rule_ends_somewhere() {
         ("write a.o /home/me/.cache", "$HOME, WritesThrough a.o 666"),
         ("write a.o /home/me/work", "Tree, WritesThrough a.o 666"),
         ("write a.o BC\0", "Tree, WritesThrough a.o 666"),
-        ("write a.o a.o", "Spelling, WritesThrough a.o 666"),
+        ("write a.o a.o", "Files, WritesThrough a.o 666"),
         ("stat /first/header; write a.o", "$PATH, no /first/header, WritesThrough a.o 666"),
         ("write a.o; chmod a.o 700", "DefaultAcl, Umask, WritesThrough a.o =700"),
         ("write a.o; chmod a.o 755; acl", "DefaultAcl, Umask, WritesThrough a.o =755"),
