@@ -1,5 +1,6 @@
 //! A parsed description file: where it is found, and its lines.
 
+use std::borrow::Cow;
 use std::cell::OnceCell;
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Read};
@@ -10,9 +11,7 @@ use std::rc::Rc;
 use foldhash::HashSet;
 use odin_engine::text::{Diagnostic, Source};
 
-use crate::syntax::{
-    self, ArgRule, Builtin, Dialect, Kind, Operator, Program, Statement, Token, elements,
-};
+use crate::syntax::{self, ArgRule, Builtin, Dialect, Kind, Operator, Statement, Token, elements};
 use crate::{Error, Word, limits, shipped};
 
 /// Where descriptions are installed, after the folders of `$ACDPATH`.
@@ -25,14 +24,27 @@ pub struct Description(Rc<File>);
 #[derive(Debug)]
 struct File {
     source: Rc<Source>,
-    program: Program,
+    dialect: Dialect,
+    statements: Cow<'static, [Statement]>,
+    tokens: Cow<'static, [Token]>,
+    arg_rules: Cow<'static, [ArgRule]>,
     is_shipped: bool,
     words: OnceCell<HashSet<Word>>,
 }
 
 impl Description {
     pub fn parse(source: Source) -> Result<Description, Error> {
-        Description::new(source, false)
+        let source = Rc::new(source);
+        let program = syntax::parse(&source)?;
+        Ok(Description(Rc::new(File {
+            source,
+            dialect: program.dialect,
+            statements: program.statements.into(),
+            tokens: program.tokens.into(),
+            arg_rules: program.arg_rules.into(),
+            is_shipped: false,
+            words: OnceCell::new(),
+        })))
     }
 
     pub fn read(path: &Path) -> Result<Description, Error> {
@@ -72,19 +84,17 @@ impl Description {
     }
 
     pub fn shipped(name: &OsStr) -> Option<Description> {
-        let source = Source::embedded(
-            Path::new(name).join("descr"),
-            shipped::text(name.as_bytes())?,
-        );
-        Description::new(source, true).ok()
-    }
-
-    fn new(source: Source, is_shipped: bool) -> Result<Description, Error> {
-        let source = Rc::new(source);
-        Ok(Description(Rc::new(File {
-            program: syntax::parse(&source)?,
-            source,
-            is_shipped,
+        let shipped = shipped::named(name.as_bytes())?;
+        Some(Description(Rc::new(File {
+            source: Rc::new(Source::embedded(
+                Path::new(name).join("descr"),
+                shipped.text,
+            )),
+            dialect: shipped.dialect,
+            statements: shipped.statements.into(),
+            tokens: shipped.tokens.into(),
+            arg_rules: shipped.arg_rules.into(),
+            is_shipped: true,
             words: OnceCell::new(),
         })))
     }
@@ -99,7 +109,7 @@ impl Description {
     }
 
     pub fn dialect(&self) -> Dialect {
-        self.0.program.dialect
+        self.0.dialect
     }
 
     pub(crate) fn source(&self) -> &Source {
@@ -110,16 +120,16 @@ impl Description {
     pub(crate) fn size(&self) -> usize {
         let written = self.source().text().len() / limits::BYTES_PER_UNIT;
         written
-            .max(self.0.program.tokens.len())
+            .max(self.0.tokens.len())
             .max(self.statements().len())
     }
 
     pub(crate) fn statements(&self) -> &[Statement] {
-        &self.0.program.statements
+        &self.0.statements
     }
 
     pub(crate) fn arg_rules(&self) -> &[ArgRule] {
-        &self.0.program.arg_rules
+        &self.0.arg_rules
     }
 
     pub(crate) fn line(&self, index: usize) -> Line {
@@ -135,11 +145,7 @@ impl Description {
 
     /// Whether `word` is written out somewhere in the file.
     pub(crate) fn spells(&self, word: &[u8]) -> bool {
-        let gather = || {
-            words_outside_strings(&self.0.program.tokens)
-                .cloned()
-                .collect()
-        };
+        let gather = || words_outside_strings(&self.0.tokens).cloned().collect();
         self.0.words.get_or_init(gather).contains(word)
     }
 }
@@ -206,7 +212,7 @@ impl Line {
     }
 
     pub(crate) fn tokens(&self) -> &[Token] {
-        &self.description.0.program.tokens[self.statement().tokens()]
+        &self.description.0.tokens[self.statement().tokens()]
     }
 
     /// The place of an `arg` line among the file's rules.

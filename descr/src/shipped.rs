@@ -2,17 +2,25 @@
 
 use bstr::ByteSlice;
 
-const DESCRIPTIONS: &[(&str, &[u8])] = &[
-    ("cc", include_bytes!("../shipped/cc/descr")),
-    ("c++", include_bytes!("../shipped/c++/descr")),
-    ("cuda", include_bytes!("../shipped/cuda/descr")),
-    ("f77", include_bytes!("../shipped/f77/descr")),
-    ("flang", include_bytes!("../shipped/flang/descr")),
-    ("gnu", include_bytes!("../shipped/gnu/descr")),
-    ("mpi", include_bytes!("../shipped/mpi/descr")),
-    ("nvcc", include_bytes!("../shipped/nvcc/descr")),
-    ("other", include_bytes!("../shipped/other/descr")),
-];
+use crate::Word;
+use crate::syntax::{ArgRule, Dialect, Lead, Operator, Statement, Token};
+
+/// A description as the build script has parsed it.
+pub(crate) struct Shipped {
+    name: &'static str,
+    pub text: &'static [u8],
+    pub dialect: Dialect,
+    pub statements: &'static [Statement],
+    pub tokens: &'static [Token],
+    pub arg_rules: &'static [ArgRule],
+}
+
+const DESCRIPTIONS: &[Shipped] = {
+    use odin_engine::text::Span;
+
+    use crate::syntax::{Builtin::*, Kind::*};
+    include!(concat!(env!("OUT_DIR"), "/shipped.rs"))
+};
 
 /// Each compiler's plain name, and the description that reads its command line.
 const CALL_NAMES: [(&str, &str); 9] = [
@@ -46,12 +54,9 @@ pub fn compiler_names() -> impl Iterator<Item = &'static str> {
 }
 
 /// The shipped description of that name, or the one for the compiler of that name.
-pub(crate) fn text(name: &[u8]) -> Option<&'static [u8]> {
+pub(crate) fn named(name: &[u8]) -> Option<&'static Shipped> {
     let name = for_compiler(name).map_or(name, str::as_bytes);
-    let (_, text) = DESCRIPTIONS
-        .iter()
-        .find(|(own, _)| own.as_bytes() == name)?;
-    Some(text)
+    DESCRIPTIONS.iter().find(|own| own.name.as_bytes() == name)
 }
 
 /// Names the description for a compiler, which may have a target before its name and a version after.
@@ -65,7 +70,30 @@ pub fn for_compiler(name: &[u8]) -> Option<&'static str> {
 
 #[cfg(test)]
 mod tests {
-    use super::for_compiler;
+    use std::rc::Rc;
+
+    use odin_engine::text::Source;
+
+    use super::{DESCRIPTIONS, for_compiler};
+    use crate::syntax;
+
+    #[test]
+    fn the_constants_are_what_the_parser_gives() {
+        for shipped in DESCRIPTIONS {
+            let parsed = syntax::parse(&Rc::new(Source::inline(shipped.text))).unwrap();
+            assert_eq!(parsed.tokens, shipped.tokens);
+            assert_eq!(
+                format!(
+                    "{:?}",
+                    (parsed.dialect, parsed.statements, parsed.arg_rules)
+                ),
+                format!(
+                    "{:?}",
+                    (shipped.dialect, shipped.statements, shipped.arg_rules)
+                )
+            );
+        }
+    }
 
     #[test]
     fn compilers_are_known_with_a_target_and_a_version() {

@@ -22,6 +22,8 @@ pub struct Word(Bytes);
 enum Bytes {
     /// A stretch of a description.
     Written(Rc<Source>, u32, u32),
+    /// A word of a shipped description.
+    Constant(&'static [u8]),
     Made(Rc<Name>),
 }
 
@@ -35,6 +37,10 @@ impl Word {
     pub(crate) fn written(source: &Rc<Source>, range: Range<usize>) -> Word {
         let (start, end) = (range.start as u32, range.end as u32);
         Word(Bytes::Written(Rc::clone(source), start, end))
+    }
+
+    pub(crate) const fn constant(bytes: &'static [u8]) -> Word {
+        Word(Bytes::Constant(bytes))
     }
 
     /// A word that keeps no temporary file alive.
@@ -65,6 +71,7 @@ impl Deref for Word {
     fn deref(&self) -> &[u8] {
         match &self.0 {
             Bytes::Written(source, start, end) => &source.text()[*start as usize..*end as usize],
+            Bytes::Constant(bytes) => bytes,
             Bytes::Made(name) => &name.bytes,
         }
     }

@@ -1,5 +1,7 @@
 //! A compiler call is an Odin expression, and both ways of asking share one cache entry.
 
+use odin_descr::Description;
+use odin_descr::call::Call;
 use odin_tests::Sandbox;
 
 /// A call, its expression, and the file that it writes.
@@ -125,4 +127,14 @@ fn odin_leaves_nothing_beside_the_sources() {
     sandbox
         .sh("odin 'm.f90 :mod_dir/m.mod > m.mod'; test -s m.mod")
         .succeeds();
+}
+
+#[test]
+fn the_usual_calls_have_their_graphs_prepared() {
+    let description = Description::shipped("gcc".as_ref()).unwrap();
+    for file in ["a.c", "a.cc", "a.f90", "a.o"] {
+        let words = [file.into()];
+        let call = Call::scan(&description, "gcc".as_ref(), "gcc".as_ref(), &words).unwrap();
+        assert!(odin_pkg_lib::prepared(&call.packages()).is_some(), "{file}");
+    }
 }

@@ -18,7 +18,7 @@ use odin_engine::eval::Evaluator;
 use odin_engine::journal::{self, Record};
 use odin_engine::program::Program;
 use odin_engine::step::{Kind, OBSERVED_VARIABLE};
-use odin_engine::{package, signals, whole};
+use odin_engine::{signals, whole};
 
 use super::compiler::Compiler;
 use super::evaluation::Evaluation;
@@ -171,7 +171,7 @@ impl Invocation {
         directory: PathBuf,
         settings: &Settings,
     ) -> Result<Evaluation<'a>, odin_engine::text::Diagnostic> {
-        let mut graph = package::transient_graph(odin_pkg_lib::FILES, &call.packages())?;
+        let mut graph = odin_pkg_lib::call_graph(&call.packages())?;
         call.add_facts_to(&mut graph);
         let graph = Arc::new(graph);
         // The process ends with the call, sooner than the graph could be freed.
