@@ -1,6 +1,7 @@
 # A C++20 module and its user are served from the cache, and the user follows a change to the module.
-define() { echo "export module m; export constexpr int v = $1;" | tee m.cc >m.cppm; }
-echo 'import m; int main() { return v; }' >main.cc
+define() { printf 'export module m;\nexport constexpr int v = %s;\n' "$1" | tee m.cc >m.cppm; }
+printf 'import m;\nint main() { return v; }\n' >main.cc
+echo 'import absent;' >absent.cc
 with_gcc() {
     rm -rf gcm.cache ./*.o
     "$@" g++ -std=c++20 -fmodules-ts -c m.cc
@@ -28,3 +29,5 @@ for build in with_gcc with_clang; do
     ./a.out
     echo "returns $?"
 done
+ok g++ -std=c++20 -fmodules-ts -c absent.cc
+ok cached g++ -std=c++20 -fmodules-ts -c absent.cc
