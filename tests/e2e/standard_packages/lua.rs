@@ -41,11 +41,15 @@ fn two_variants_live_side_by_side_and_edits_rebuild_little() {
     let readers: Vec<_> = readers.succeeds().out().lines().collect();
     assert!((2..sources / 2).contains(&readers.len()), "{readers:?}");
     sandbox
-        .sh("echo '#define ODIN_MARK 1' >>src/lundump.h")
+        .sh("echo 'typedef int odin_mark;' >>src/lundump.h")
         .succeeds();
     assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), readers);
 
     sandbox.sh("echo '/* remark */' >>src/lzio.c").succeeds();
+    assert!(builds(sandbox.odin(&["debug"]).succeeds()).is_empty());
+    sandbox
+        .sh("echo 'typedef int unused;' >>src/lzio.c")
+        .succeeds();
     assert_eq!(builds(sandbox.odin(&["debug"]).succeeds()), ["src/lzio.c"]);
     sandbox.sh("echo 'int added;' >>src/lzio.c").succeeds();
     assert_eq!(
