@@ -81,7 +81,9 @@ fn cargo_installs_from_git() {
         .arg("--root")
         .arg(sandbox.root())
         .arg("--target-dir")
-        .arg(repository().join("target/installed"));
+        .arg(repository().join("target/installed"))
+        // Most dependencies have been compiled there for the tests.
+        .env("CARGO_BUILD_BUILD_DIR", repository().join("target"));
     let output = install.current_dir(sandbox.work()).output().unwrap();
     assert!(
         output.status.success(),
