@@ -55,6 +55,8 @@ pub(crate) enum Scope {
     Anywhere,
     /// It names a server, a credential, a place to write or a command, or it relaxes a check.
     AllowedProject,
+    /// A switch that any project may turn on, and only an allowed one off.
+    Safeguard,
     OutsideProjects,
 }
 
@@ -114,7 +116,7 @@ const LOCAL: &[Definition] = &[
         key: "read_only",
         variable: "ODINREADONLY",
         form: Form::Plain,
-        scope: Scope::Anywhere,
+        scope: Scope::Safeguard,
         default: "false",
         about: "Take results from the local and the shared cache, and store none.",
         apply: |settings, text| value::switch(text).map(|on| settings.read_only = on),

@@ -62,6 +62,12 @@ pub(super) fn apply(
                 settings.withheld.push(definition.key);
                 continue;
             }
+            (Layer::Project { allowed: false }, Scope::Safeguard)
+                if value.get_ref().as_bool() != Some(true) =>
+            {
+                settings.withheld.push(definition.key);
+                continue;
+            }
             _ => {}
         }
         let line = line_at(source, key.span().start);

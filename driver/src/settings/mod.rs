@@ -314,6 +314,23 @@ mod tests {
     }
 
     #[test]
+    fn only_an_allowed_project_can_turn_read_only_off() {
+        for (system, project, expected) in [
+            ("", "read_only = true", true),
+            ("read_only = true", "read_only = false", true),
+            (
+                "read_only = true\nallowed_projects = '*'",
+                "read_only = false",
+                false,
+            ),
+        ] {
+            let files = [("system.toml", system), ("project/odin.toml", project)];
+            let settings = load_as(geteuid().as_raw(), &files);
+            assert_eq!(settings.read_only, expected, "{system}; {project}");
+        }
+    }
+
+    #[test]
     fn only_the_user_or_the_system_can_allow_a_project() {
         let project = (
             "project/odin.toml",

@@ -40,7 +40,7 @@ pub(super) const DEFINITIONS: &[Definition] = &[
         key: "remote_read_only",
         variable: "ODINREMOTEREADONLY",
         form: Form::Plain,
-        scope: Scope::Anywhere,
+        scope: Scope::Safeguard,
         default: "false",
         about: "Take results from the shared cache, and give it none.",
         apply: |settings, text| {
